@@ -15,5 +15,5 @@ test: packages
 packages:
 	@scripts/need-packages.sh libopenblas-dev pkg-config gcc libc6-dev
 
--include hosts/hosts.mk
+-include bindings/bindings.mk
 -include benches/peers/peers.mk

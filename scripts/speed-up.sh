@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: hosts/speed-up.sh GRAY_SCOTT_MPI
+# Usage: scripts/speed-up.sh GRAY_SCOTT_MPI
 # Times an explicit run on one rank and on two, in turn, and prints the medians.
 set -eu
 launch=$(dirname "$0")/mpirun-local.sh

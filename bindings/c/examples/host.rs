@@ -1,7 +1,7 @@
 //! A Fisher front that a predator `a` feeds on: u_t = ν u_xx + u (1 − u − a/10) and a′ = u(½) − a, with
 //! u(0) = 1 + sin(t)/10 and u(1) = 0. It takes 20 fixed steps, and then adaptive ones until u(½) = ½.
 //!
-//! `host.c`, `host.cpp` and `host.f90` solve the same problem.
+//! `host.c` and `host.cpp` in this folder, and `bindings/fortran/examples/host.f90`, solve the same problem.
 
 use glmstep::drive::{Action, Control, Direction, Hooks, Integrator};
 use glmstep::{Closures, Lifting, Options, Solution, State, Tolerances};

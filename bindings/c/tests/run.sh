@@ -1,9 +1,12 @@
 #!/bin/sh
-# Usage: hosts/tests/run.sh WORK EXAMPLES
+# Usage: bindings/c/tests/run.sh WORK EXAMPLES
 # Builds the hosts against the package in WORK/prefix, and holds them to the Rust programs in EXAMPLES.
 # shellcheck disable=SC2046,SC2086 # Flags are split into words.
 set -eu
-hosts=$(cd "$(dirname "$0")/.." && pwd)
+root=$(cd "$(dirname "$0")/../../.." && pwd)
+c=$root/bindings/c
+fortran=$root/bindings/fortran
+launch=$root/scripts/mpirun-local.sh
 examples=$2
 cd "$1"
 export PKG_CONFIG_PATH="$PWD/prefix/lib/pkgconfig" OPENBLAS_NUM_THREADS=1
@@ -21,36 +24,38 @@ agrees() {
 }
 
 "$examples/host" >expected
-cc -std=c99 $strict "$hosts/examples/host.c" $shared -o host-c
-cc -std=c99 $strict "$hosts/examples/host.c" \
+cc -std=c99 $strict "$c/examples/host.c" $shared -o host-c
+cc -std=c99 $strict "$c/examples/host.c" \
     $(pkg-config --cflags --libs --static glmstep | sed 's/-lglmstep/-l:libglmstep.a/') -o host-c-static
-c++ -std=c++17 $strict "$hosts/examples/host.cpp" $shared -o host-cpp
+c++ -std=c++17 $strict "$c/examples/host.cpp" $shared -o host-cpp
 gfortran -std=f2018 -Wall -Werror -Wno-unused-dummy-argument -fcheck=all \
-    "$(pkg-config --variable=fortran_module glmstep)" "$hosts/examples/host.f90" $shared -o host-fortran
-cmake -S "$hosts/examples" -B cmake -DCMAKE_PREFIX_PATH="$PWD/prefix" >/dev/null
-cmake --build cmake >/dev/null
-for host in ./host-* cmake/host-*; do
+    "$(pkg-config --variable=fortran_module glmstep)" "$fortran/examples/host.f90" $shared -o host-fortran
+for language in c fortran; do
+    cmake -S "$root/bindings/$language/examples" -B cmake-$language -DCMAKE_PREFIX_PATH="$PWD/prefix" >/dev/null
+    cmake --build cmake-$language >/dev/null
+done
+for host in ./host-* cmake-c/host-* cmake-fortran/host-*; do
     agrees "$host"
     case $host in *-static) if readelf --dynamic "$host" | grep 'NEEDED.*libglmstep'; then exit 1; fi ;; esac
 done
 agrees $memcheck ./host-c
 
 for function in $(grep -v '^//' prefix/include/glmstep.h | grep -o 'glmstep_[a-z_]*(' | sort -u); do
-    grep -qF "$function" "$hosts"/tests/*.[ch] || { echo "No test calls $function)"; exit 1; }
+    grep -qF "$function" "$c"/tests/*.[ch] || { echo "No test calls $function)"; exit 1; }
 done
 for test in schemes operators driving refusals; do
-    cc -std=c99 $strict -Wno-unused-parameter "$hosts/tests/$test.c" $shared -o $test
+    cc -std=c99 $strict -Wno-unused-parameter "$c/tests/$test.c" $shared -o $test
     $memcheck ./$test
     echo "ok: $test.c"
 done
-c++ -std=c++17 $strict "$hosts/tests/wrapper.cpp" $shared -o wrapper
+c++ -std=c++17 $strict "$c/tests/wrapper.cpp" $shared -o wrapper
 $memcheck ./wrapper
 echo "ok: wrapper.cpp"
 
-mpicc -std=c99 $strict "$hosts/examples/ring_mpi.c" $shared -o ring
-mpicc -std=c99 $strict -Wno-unused-parameter "$hosts/tests/ranks.c" $shared -o ranks
-"$hosts/mpirun-local.sh" 1 ./ring >expected
-for ranks in 2 4; do agrees "$hosts/mpirun-local.sh" $ranks ./ring; done
-"$hosts/mpirun-local.sh" 3 ./ranks
+mpicc -std=c99 $strict "$c/examples/ring_mpi.c" $shared -o ring
+mpicc -std=c99 $strict -Wno-unused-parameter "$c/tests/ranks.c" $shared -o ranks
+"$launch" 1 ./ring >expected
+for ranks in 2 4; do agrees "$launch" $ranks ./ring; done
+"$launch" 3 ./ranks
 echo "ok: ranks.c"
-for ranks in 1 2 4; do "$hosts/mpirun-local.sh" $ranks "$examples/gray_scott_mpi" check .; done
+for ranks in 1 2 4; do "$launch" $ranks "$examples/gray_scott_mpi" check .; done

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: hosts/mpirun-local.sh RANKS PROGRAM [ARGUMENT...]
+# Usage: scripts/mpirun-local.sh RANKS PROGRAM [ARGUMENT...]
 # Runs Open MPI ranks on this machine alone, over shared memory and loopback. A deadlock ends in a timeout.
 set -eu
 ranks=$1

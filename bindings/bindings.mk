@@ -19,8 +19,8 @@ ROOT = $(DESTDIR)$(PREFIX)
 CBINDGEN_VERSION := 0.29.4
 TOOLS := $(TARGET_DIR)/tools/cbindgen-$(CBINDGEN_VERSION)
 CBINDGEN := $(TOOLS)/bin/cbindgen
-HEADER = $(CBINDGEN) --quiet --config cbindgen.toml src/capi/mod.rs
-MODULE = python3 hosts/fortran/generate.py include/glmstep.h
+HEADER = $(CBINDGEN) --quiet --config bindings/c/cbindgen.toml src/capi/mod.rs
+MODULE = python3 bindings/fortran/generate.py include/glmstep.h
 WITH_MPI = --locked --no-default-features --features mpi
 
 .PHONY: libraries install header host-packages test-hosts bench-c bench-mpi
@@ -36,9 +36,9 @@ install: libraries
 	install "$(call built,$(PROFILE))/libglmstep.so" "$(ROOT)/lib/libglmstep.so.$(VERSION)"
 	ln -sf libglmstep.so.$(VERSION) "$(ROOT)/lib/$(SONAME)"
 	ln -sf $(SONAME) "$(ROOT)/lib/libglmstep.so"
-	$(FILL) hosts/package/glmstep.pc.in >"$(ROOT)/lib/pkgconfig/glmstep.pc"
-	$(FILL) hosts/package/glmstepConfig.cmake.in >"$(ROOT)/lib/cmake/glmstep/glmstepConfig.cmake"
-	$(FILL) hosts/package/glmstepConfigVersion.cmake.in >"$(ROOT)/lib/cmake/glmstep/glmstepConfigVersion.cmake"
+	$(FILL) bindings/c/package/glmstep.pc.in >"$(ROOT)/lib/pkgconfig/glmstep.pc"
+	$(FILL) bindings/c/package/glmstepConfig.cmake.in >"$(ROOT)/lib/cmake/glmstep/glmstepConfig.cmake"
+	$(FILL) bindings/c/package/glmstepConfigVersion.cmake.in >"$(ROOT)/lib/cmake/glmstep/glmstepConfigVersion.cmake"
 
 $(CBINDGEN):
 	$(CARGO) install cbindgen --version $(CBINDGEN_VERSION) --locked --debug --root "$(TOOLS)"
@@ -57,7 +57,7 @@ test-hosts: host-packages $(CBINDGEN)
 	$(CARGO) build $(WITH_MPI) --profile $(HOSTS_PROFILE) --example host --example gray_scott_mpi
 	rm -rf "$(TARGET_DIR)/hosts"
 	$(MAKE) install PROFILE=$(HOSTS_PROFILE) DESTDIR= PREFIX="$(TARGET_DIR)/hosts/prefix"
-	hosts/tests/run.sh "$(TARGET_DIR)/hosts" "$(call built,$(HOSTS_PROFILE))/examples"
+	bindings/c/tests/run.sh "$(TARGET_DIR)/hosts" "$(call built,$(HOSTS_PROFILE))/examples"
 	$(CARGO) clippy $(WITH_MPI) --lib --example gray_scott_mpi -- -D warnings
 
 # A step through C against one from Rust.
@@ -67,4 +67,4 @@ bench-c: packages
 # An explicit run on two ranks against one.
 bench-mpi: host-packages
 	$(CARGO) build $(WITH_MPI) --profile $(PROFILE) --example gray_scott_mpi
-	hosts/speed-up.sh "$(call built,$(PROFILE))/examples/gray_scott_mpi"
+	scripts/speed-up.sh "$(call built,$(PROFILE))/examples/gray_scott_mpi"

@@ -1,4 +1,4 @@
-! The problem of host.c.
+! The problem of bindings/c/examples/host.c.
 !
 !     gfortran $(pkg-config --variable=fortran_module glmstep) host.f90 $(pkg-config --libs glmstep)
 

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.16)
-project(hosts C CXX Fortran)
+project(hosts C CXX)
 set(CMAKE_CXX_STANDARD 17)
 
 find_package(glmstep 0.1 REQUIRED)
@@ -9,6 +9,3 @@ target_link_libraries(host-c glmstep::glmstep m)
 
 add_executable(host-cpp-static host.cpp)
 target_link_libraries(host-cpp-static glmstep::static)
-
-add_executable(host-fortran host.f90)
-target_link_libraries(host-fortran glmstep::fortran glmstep::glmstep)
