@@ -25,7 +25,7 @@
 //! | Take steps, and save them | [`Solution`] |
 //! | Integrate under error control, with events and monitors | [`drive::Integrator`] |
 //! | Read a Nektar++ session file | [`session::Session`] |
-//! | Solve the problem in one | [`models`] |
+//! | Run one as the command does, or build its equation | [`run::Run`], [`models`] |
 //!
 //! | Feature | Adds |
 //! |---|---|
@@ -46,6 +46,7 @@ pub mod models;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 mod operators;
+pub mod run;
 pub mod scheme;
 pub mod session;
 mod solution;
@@ -83,6 +84,8 @@ mod manual {
     struct Exponential;
     #[doc = include_str!("../docs/implicit.md")]
     struct Implicit;
+    #[doc = include_str!("../docs/running-a-session.md")]
+    struct RunningASession;
     #[doc = include_str!("../docs/sensitivities.md")]
     struct Sensitivities;
     #[doc = include_str!("../docs/spectral-hp.md")]

@@ -92,7 +92,9 @@ fn output_times_are_served_without_changing_the_steps() {
     assert_eq!((number(&run["steps"]), column(&run["outputs"], "time")), (2.0, vec![0.0, 0.1, 0.7, 1.0]));
     let (_, rows) = case.table("y.csv");
     assert_eq!(rows.len(), 4);
-    rows.iter().for_each(|row| near(row[1], row[0].powi(3), 1e-14, "y"));
+    for row in &rows {
+        near(row[1], row[0].powi(3), 1e-14, "y");
+    }
 }
 
 #[test]

@@ -48,9 +48,9 @@ fn every_example_is_right() {
                 // The first fall takes √(2h/g), and the flight after bounce k twice that times 0.8ᵏ.
                 let (fall, times) = ((4.0f64 / 9.81).sqrt(), column(&run["events"], "time"));
                 assert_eq!(column(&run["events"], "index"), [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]);
-                (0..6).for_each(|k| {
-                    near(times[k], fall * (9.0 - 8.0 * 0.8f64.powi(k as i32)), 1e-10, "a bounce")
-                });
+                for (k, &time) in times[..6].iter().enumerate() {
+                    near(time, fall * (9.0 - 8.0 * 0.8f64.powi(k as i32)), 1e-10, "a bounce");
+                }
                 ends_at(&run, &[("x", 2.0 * 0.64f64.powi(6))], 1e-9);
             }
             "ode/thermostat.xml" => {
@@ -61,7 +61,9 @@ fn every_example_is_right() {
                 let errors =
                     run["errors"].as_object().unwrap_or_else(|| panic!("{name} has nothing to be held to"));
                 let bound = if name.starts_with("pde") || name.contains("spring") { 1e-3 } else { 1e-4 };
-                errors.values().for_each(|error| near(number(&error["l2"]), 0.0, bound, &name));
+                for error in errors.values() {
+                    near(number(&error["l2"]), 0.0, bound, &name);
+                }
             }
         }
     }

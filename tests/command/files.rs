@@ -68,11 +68,15 @@ fn a_field_holds_the_solution_at_its_points() {
 
     let session = glmstep::session::Session::read([case.path("case.xml")]).unwrap();
     let mut compiler = session.parameters().unwrap().compiler();
-    ["x", "y", "t"].iter().for_each(|name| _ = compiler.variable(name));
+    for name in ["x", "y", "t"] {
+        _ = compiler.variable(name);
+    }
     let function = session.function("ExactSolution").unwrap().unwrap();
     let exact = function.expression("u").unwrap().unwrap().parse(&mut compiler).unwrap();
     let exact = compiler.compile(&[exact]);
-    rows.iter().for_each(|row| near(row[2], exact.value(&[row[0], row[1], 0.05]), 1e-4, "u"));
+    for row in &rows {
+        near(row[2], exact.value(&[row[0], row[1], 0.05]), 1e-4, "u");
+    }
 
     let list = case.read("u.pvd");
     assert_eq!(elements(&list).iter().filter(|name| *name == "DataSet").count(), 4);

@@ -6,6 +6,7 @@ mod contract;
 mod equations;
 mod examples;
 mod files;
+mod library;
 mod pitfalls;
 mod restart;
 mod sensitivities;

@@ -6,10 +6,10 @@ use crate::support::*;
 #[track_caller]
 fn gives(case: &Case, options: &str, expected: &[(&str, &str, f64)], tolerance: f64) {
     let names: Vec<&str> = expected.iter().map(|entry| entry.1).collect();
-    for way in ["", "--adjoint", "--adjoint --memory 0.03"] {
-        let result = case.run(&format!("{options} --sensitivity {} {way}", names.join(",")));
+    for mode in ["", "--adjoint", "--adjoint --memory 0.03"] {
+        let result = case.run(&format!("{options} --sensitivity {} {mode}", names.join(",")));
         for &(variable, parameter, value) in expected {
-            let what = format!("d{variable}/d{parameter} with {options} {way}");
+            let what = format!("d{variable}/d{parameter} with {options} {mode}");
             near(number(&result["sensitivities"][variable][parameter]), value, tolerance, &what);
         }
     }
@@ -138,8 +138,8 @@ fn a_written_jump_that_could_move_with_either_of_two_times_gets_a_warning() {
     let stop = "<STOPTIMES>0.55</STOPTIMES>";
     for (events, stops) in [("", stop), ("<EVENT WHEN='t-0.55'/>", "")] {
         let case = session("4*(t>0.55)", events, stops);
-        for way in ["", "--adjoint"] {
-            assert!(case.warnings(&format!("--sensitivity p {way}")).contains("meets another event"));
+        for mode in ["", "--adjoint"] {
+            assert!(case.warnings(&format!("--sensitivity p {mode}")).contains("meets another event"));
         }
         gives(&case, "", &[("y", "q", 0.55 + 3.0 * 0.45)], 1e-10);
     }

@@ -3,9 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, Parser, Subcommand};
-use glmstep::session::Session;
-
-use crate::failure::Result;
+use glmstep::run::{self, Study};
 
 const AFTER_HELP: &str = "\
 A scheme is METHOD[:VARIANT[:ORDER[:P1,P2]]], as in IMEX::3 or rk:5dp; or one of Nektar++'s single strings,
@@ -102,7 +100,8 @@ pub struct Converge {
     #[arg(long)]
     pub scheme: Vec<String>,
     /// The number of runs. Under error control each has a tenth of the tolerances, not half the step
-    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=20))]
+    #[arg(long, value_name = "N", default_value_t = Study::DEFAULT_LEVELS)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(Study::MAX_LEVELS)))]
     pub levels: u32,
     /// Measure against a fine run although there is an ExactSolution, to leave out the error in space
     #[arg(long)]
@@ -118,15 +117,36 @@ impl Files {
         self.files.last().and_then(|path| path.file_name()).unwrap_or_default().to_string_lossy().into()
     }
 
-    pub fn read(&self) -> Result<Session> {
-        let mut session = Session::read(&self.files)?;
+    pub fn to_run(&self) -> run::Run {
+        let mut run = run::Run::new(&self.files);
         for (name, value) in &self.parameters {
-            session.set_parameter(name, value)?;
+            run = run.parameter(name, value);
         }
         for (name, value) in &self.properties {
-            session.set_property(name, value)?;
+            run = run.property(name, value);
         }
-        Ok(session)
+        run
+    }
+}
+
+impl Run {
+    pub fn to_run(&self) -> run::Run {
+        let mut run = self.session.to_run().adjoint(self.adjoint);
+        run = self.output.iter().fold(run, run::Run::output);
+        run = self.sensitivity.iter().fold(run, |run, name| run.sensitivity(name));
+        if let Some(name) = &self.scheme {
+            run = run.scheme(name);
+        }
+        if let Some(path) = &self.checkpoint {
+            run = run.checkpoint(path);
+        }
+        if let Some(path) = &self.restart {
+            run = run.restart(path);
+        }
+        if let Some(mebibytes) = self.memory {
+            run = run.memory(mebibytes);
+        }
+        run
     }
 }
 

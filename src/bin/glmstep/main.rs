@@ -1,15 +1,12 @@
-//! The `glmstep` command.
+//! The `glmstep` command. It parses, prints and plots; `glmstep::run` does the rest.
 
 mod cli;
+mod console;
 mod converge;
-mod failure;
 mod inspect;
 mod list;
-mod model;
-mod output;
-mod plan;
 mod plot;
-mod report;
+mod printout;
 mod run;
 mod show;
 mod terminal;
@@ -17,29 +14,29 @@ mod terminal;
 use std::process::ExitCode;
 
 use clap::Parser;
+use glmstep::run::{Result, RunError};
 
 use crate::cli::{Cli, Command};
-use crate::failure::Result;
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
     terminal::start_logging(cli.verbose);
-    match execute(&cli) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => {
-            terminal::print_error(&failure);
-            failure.status()
-        }
-    }
+    let Err(error) = execute(&cli) else { return ExitCode::SUCCESS };
+    terminal::print_error(&error);
+    ExitCode::from(match error {
+        RunError::Interrupted(_) => terminal::INTERRUPTED,
+        _ if error.is_bad_input() => 2,
+        _ => 1,
+    })
 }
 
 fn execute(cli: &Cli) -> Result<()> {
-    let report = match &cli.command {
+    let printout = match &cli.command {
         Command::Run(arguments) => run::run(arguments)?,
-        Command::Inspect(files) => inspect::inspect(&files.read()?)?,
+        Command::Inspect(files) => inspect::inspect(&files.to_run().session()?)?,
         Command::List => list::list(),
         Command::Show(arguments) => show::show(arguments)?,
         Command::Converge(arguments) => converge::converge(arguments)?,
     };
-    report.print(cli.json)
+    printout.print(cli.json)
 }

@@ -1,23 +1,30 @@
-//! Standard error: warnings, errors and the progress bar.
+//! The terminal: warnings, errors, the progress bar and Ctrl-C.
 
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use glmstep::run::Position;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use log::{Level, LevelFilter};
 
+/// The exit status by which shells report SIGINT.
+pub const INTERRUPTED: u8 = 130;
 /// A run gets a bar once it has taken this long.
-const PATIENCE: Duration = Duration::from_secs(1);
+const BAR_DELAY: Duration = Duration::from_secs(1);
+/// The clock is read about this often, since a reading costs as much as a step of a small system.
+const CLOCK_INTERVAL: Duration = Duration::from_millis(10);
+/// The length of the bar: so fine that even a very long run moves it, and gets an estimate of the time left.
 const TICKS: u64 = 1_000_000_000;
 
 /// Logs warnings, or more if `verbose` or `RUST_LOG` asks. A warning is given once, however many runs raise it.
 pub fn start_logging(verbose: u8) {
     let level = [LevelFilter::Warn, LevelFilter::Info, LevelFilter::Debug][usize::from(verbose.min(2))];
-    let (warned, clear) =
-        (Mutex::new(HashSet::new()), if std::io::stderr().is_terminal() { "\r\x1b[K" } else { "" });
+    let warned = Mutex::new(HashSet::new());
+    let clear = if std::io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
     let mut builder = env_logger::Builder::new();
     builder.filter_level(level).parse_default_env().format(move |out, record| {
         let text = printable(record.args());
@@ -27,7 +34,9 @@ pub fn start_logging(verbose: u8) {
             _ => writeln!(out, "{clear}{text}"),
         }
     });
-    builder.init();
+    let logger = builder.build();
+    log::set_max_level(logger.filter());
+    glmstep::run::install_logger(Some(Box::new(logger))).expect("this is the only logger");
 }
 
 pub fn print_error(error: &impl Display) {
@@ -40,9 +49,26 @@ pub fn printable(text: impl Display) -> String {
     text.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
 }
 
-/// A progress bar that appears only on a terminal, and only in a long run.
+static INTERRUPT: AtomicBool = AtomicBool::new(false);
+
+/// From now on Ctrl-C lets the step under way end. A second one ends the process at once.
+pub fn catch_interrupts() {
+    let handler = || {
+        if INTERRUPT.swap(true, Ordering::Relaxed) {
+            std::process::exit(INTERRUPTED.into());
+        }
+    };
+    if let Err(error) = ctrlc::set_handler(handler) {
+        log::warn!("Ctrl-C will end the run without saving it: {error}");
+    }
+}
+
+pub fn is_interrupted() -> bool {
+    INTERRUPT.load(Ordering::Relaxed)
+}
+
+/// A progress bar that appears only on a terminal, and only in a long run. Dropping it clears it.
 pub struct Progress {
-    span: (f64, f64),
     started: Instant,
     bar: Option<ProgressBar>,
     /// The calls until the clock is next read, and between the last two readings.
@@ -52,41 +78,40 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub fn new(start: f64, end: f64) -> Option<Self> {
+    pub fn new() -> Option<Self> {
         let now = Instant::now();
-        let progress =
-            Self { span: (start, end), started: now, bar: None, countdown: 1, stride: 1, last_reading: now };
+        let progress = Self { started: now, bar: None, countdown: 1, stride: 1, last_reading: now };
         std::io::stderr().is_terminal().then_some(progress)
     }
 
-    pub fn advance(&mut self, t: f64) {
+    pub fn advance(&mut self, position: Position) {
+        // Each run of a study gets a bar of its own.
+        if position.steps == 1
+            && let Some(fresh) = Self::new()
+        {
+            *self = fresh;
+        }
         self.countdown -= 1;
         if self.countdown > 0 {
             return;
         }
-        // Reading the clock costs as much as a step of a small system.
         let now = Instant::now();
-        let quick = now - self.last_reading < Duration::from_millis(10);
+        let quick = now - self.last_reading < CLOCK_INTERVAL;
         self.stride = if quick { self.stride.saturating_mul(2) } else { self.stride.div_ceil(2) };
-        (self.countdown, self.last_reading) = (self.stride, now);
-        if now - self.started < PATIENCE {
+        self.countdown = self.stride;
+        self.last_reading = now;
+        if now - self.started < BAR_DELAY {
             return;
         }
-        let done = ((t - self.span.0) / (self.span.1 - self.span.0) * TICKS as f64) as u64;
+        let done = (position.fraction * TICKS as f64) as u64;
         let bar = self.bar.get_or_insert_with(|| {
             let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg:<16} {eta} left");
             let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
             let bar = ProgressBar::new(TICKS).with_style(style).with_position(done);
             bar.reset_eta();
-            bar
+            bar.with_finish(ProgressFinish::AndClear)
         });
         bar.set_position(done);
-        bar.set_message(format!("t = {}", crate::report::general(t)));
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        bar.set_message(format!("t = {}", crate::printout::general(position.time)));
     }
 }

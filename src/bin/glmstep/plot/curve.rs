@@ -30,7 +30,7 @@ impl Curve {
     fn thin(&mut self) {
         let abscissae = || self.0.iter().map(|point| point.0);
         let axes = [Axis::linear(abscissae()), Axis::logarithmic(abscissae())];
-        let column = |x: f64| axes.map(|axis| (axis.share(x) * COLUMNS) as i32);
+        let column = |x: f64| axes.map(|axis| (axis.fraction(x) * COLUMNS) as i32);
         let mut kept = Vec::with_capacity(CAPACITY);
         let placed: Vec<_> = self.0.iter().map(|&point| (column(point.0), point)).collect();
         for group in placed.chunk_by(|a, b| a.0 == b.0) {
@@ -51,8 +51,9 @@ mod tests {
     #[test]
     fn thinning_keeps_the_ends_and_a_single_spike() {
         let mut curve = Curve::default();
-        (0..=200_000)
-            .for_each(|k| curve.push(f64::from(k), if k == 77_777 { 9.0 } else { f64::from(k % 2) }));
+        for k in 0..=200_000 {
+            curve.push(f64::from(k), if k == 77_777 { 9.0 } else { f64::from(k % 2) });
+        }
         let points = curve.points();
         assert!(points.len() <= CAPACITY && points.contains(&(77_777.0, 9.0)));
         assert_eq!((points[0].0, points[points.len() - 1].0), (0.0, 200_000.0));

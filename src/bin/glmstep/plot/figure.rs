@@ -1,16 +1,16 @@
-//! What all pictures share: the page, the frame of a panel, lines and the legend.
+//! What all pictures fraction: the page, the frame of a panel, lines and the legend.
 
 use std::error::Error;
-use std::io::Write;
+use std::io::{self, Write};
+use std::path::Path;
 
+use glmstep::run::{OutputFile, Result, RunError};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
 use super::raster::Raster;
-use crate::failure::Result;
-use crate::output::{Destination, xml_safe};
 
 pub type Drawn<T = ()> = Result<T, Box<dyn Error>>;
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -19,7 +19,7 @@ pub type Chart<'a> = ChartContext<'a, SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
 /// The heights of the page's title and of a row of the legend.
 const TITLE: u32 = 50;
 pub const LEGEND_ROW: u32 = 28;
-/// The room around the plotting area of a panel.
+/// The margins around the plotting area of a panel.
 pub const LEFT: u32 = 120;
 pub const RIGHT: u32 = 40;
 pub const TOP: u32 = 14;
@@ -39,10 +39,14 @@ fn font(size: u32) -> TextStyle<'static> {
     ("sans-serif", size).into_font().color(&INK)
 }
 
-/// A name from a file, cut to fit.
-fn label(name: &str, most: usize) -> String {
-    let name = xml_safe(name);
-    if name.chars().count() <= most { name } else { name.chars().take(most - 1).chain(['…']).collect() }
+/// A name from a file, cut to fit, and without the characters that XML cannot hold.
+fn label(name: &str, max_chars: usize) -> String {
+    let name = name.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}");
+    if name.chars().count() <= max_chars {
+        name
+    } else {
+        name.chars().take(max_chars - 1).chain(['…']).collect()
+    }
 }
 
 /// Images that go on top of the page.
@@ -58,14 +62,24 @@ impl Images {
     }
 }
 
+/// The file of `--plot`, if it is given.
+pub fn file(path: Option<&Path>) -> Result<Option<OutputFile>> {
+    let Some(path) = path else { return Ok(None) };
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
+        return Err(RunError::Input(format!("--plot writes an .svg file, not {}", path.display())));
+    }
+    OutputFile::new(path).map(Some)
+}
+
 /// Writes a page with a title, and below it an area of this size for `draw`.
 pub fn page(
-    destination: &Destination,
+    file: &OutputFile,
     title: &str,
     (width, height): (u32, u32),
     draw: impl FnOnce(&Area, &mut Images) -> Drawn,
 ) -> Result<()> {
-    let (mut svg, mut images) = (String::new(), Images::default());
+    let mut svg = String::new();
+    let mut images = Images::default();
     let drawn = (|| -> Drawn {
         let root = SVGBackend::with_string(&mut svg, (width, height + TITLE)).into_drawing_area();
         root.fill(&WHITE)?;
@@ -74,9 +88,12 @@ pub fn page(
         draw(&root.margin(TITLE, 0, 0, 0), &mut images)?;
         Ok(root.present()?)
     })();
-    drawn.map_err(|error| destination.failure(error))?;
+    drawn.map_err(|error| RunError::Write {
+        path: file.path().into(),
+        source: io::Error::other(error.to_string()),
+    })?;
     svg.insert_str(svg.rfind("</svg>").unwrap_or(0), &images.0);
-    destination.write(|out| out.write_all(svg.as_bytes()))
+    file.write(|out| out.write_all(svg.as_bytes()))
 }
 
 /// A panel with a grid and labelled axes.
@@ -108,7 +125,7 @@ pub fn panel<'a>(area: &Area<'a>, (x, x_name): (Axis, &str), (y, y_name): (Axis,
 pub fn line(chart: &mut Chart, points: impl Iterator<Item = (f64, f64)>, colour: RGBColor) -> Drawn {
     let (x, y) = (*chart.as_coord_spec().x_spec(), *chart.as_coord_spec().y_spec());
     let mut points: Vec<_> =
-        points.filter(|p| x.share(p.0).is_finite() && y.share(p.1).is_finite()).collect();
+        points.filter(|p| x.fraction(p.0).is_finite() && y.fraction(p.1).is_finite()).collect();
     points.dedup_by_key(|point| chart.backend_coord(point));
     if let [only] = points[..] {
         chart.draw_series([Circle::new(only, 4, colour.filled())])?;

@@ -9,8 +9,9 @@ mod raster;
 mod series;
 mod stability;
 
-pub use convergence::{Sample, convergence};
+pub use convergence::convergence;
 pub use curve::Curve;
 pub use field::field;
-pub use series::{MOST_CURVES, series};
+pub use figure::file;
+pub use series::{MAX_CURVES, series};
 pub use stability::stability;

@@ -1,11 +1,18 @@
 //! From a session's time settings to an integrator.
 
-use glmstep::drive::{Control, Controller, FinalTime, Integrator, time_after};
-use glmstep::session::{Session, SolverInfo, TimeSettings};
-use glmstep::{Options, Solution, TimeIntegrationScheme, Tolerance, Tolerances};
+use super::Result;
+use super::model::Model;
+use super::warnings::warn;
+use crate::drive::{Control, Controller, FinalTime, Integrator, time_after};
+use crate::session::{Session, SolverInfo, TimeSettings};
+use crate::{Options, Solution, TimeIntegrationScheme, Tolerance, Tolerances};
 
-use crate::failure::Result;
-use crate::model::Model;
+/// The default of `AbsTol`/`RelTol`, as in SciPy's `solve_ivp`, whose defaults are 1e-6 and 1e-3.
+const DEFAULT_ABSOLUTE_RATIO: f64 = 1e-3;
+/// Each level of a study divides the tolerances by this.
+pub const TOLERANCE_RATIO: f64 = 10.0;
+/// An output time such as `3*0.1` stands for the end if it misses it by this fraction of the times.
+const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
 const CONTROLLERS: [(&str, Controller); 5] = [
     ("Automatic", Controller::Automatic),
@@ -33,11 +40,13 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(session: &Session, scheme: &TimeIntegrationScheme, model: &mut impl Model) -> Result<Self> {
-        let (settings, stable_step) = (session.time_settings()?, model.stable_step(scheme)?);
-        let (start, adaptive) = (settings.start, settings.is_adaptive());
+        let settings = session.time_settings()?;
+        let stable_step = model.stable_step(scheme)?;
+        let start = settings.start;
+        let adaptive = settings.is_adaptive();
         let step = match (stable_step, settings.step) {
             (Some(stable), Some(given)) if !adaptive => {
-                log::warn!("CFL chooses the step, so TimeStep is not used");
+                warn("CFL chooses the step, so TimeStep is not used");
                 Some(stable.copysign(given))
             }
             (_, given) => given.or(stable_step),
@@ -45,25 +54,27 @@ impl Plan {
         let missing = |reason: &str| session.location().error(reason);
         let end = settings.final_time.or_else(|| Some(time_after(start, step?, settings.steps?)));
         let end = end.ok_or_else(|| missing("the run has no end: give FinTime, or NumSteps and TimeStep"))?;
-        let shared =
+        let equal_step =
             settings.steps.filter(|&steps| steps > 0 && !adaptive).map(|steps| (end - start) / steps as f64);
-        let step = step.or(shared).map(f64::abs).filter(|&step| step > 0.0);
+        let step = step.or(equal_step).map(f64::abs).filter(|&step| step > 0.0);
         if step.is_none() && !adaptive {
             return Err(
                 missing("the run has no step: give TimeStep, or RelTol or AbsTol for error control").into()
             );
         }
         if !adaptive && (settings.min_step.is_some() || settings.max_step.is_some()) {
-            log::warn!("MinStep and MaxStep are not used, since the step is fixed");
+            warn("MinStep and MaxStep are not used, since the step is fixed");
         }
-        // A time such as `3*0.1` lies a round-off past the end, which it stands for.
-        let is_end = |time: f64| (time - end).abs() <= 4.0 * f64::EPSILON * start.abs().max(end.abs());
         let mut output_times = session.output_times()?;
-        output_times.iter_mut().filter(|time| is_end(**time)).for_each(|time| *time = end);
+        for time in &mut output_times {
+            if (*time - end).abs() <= ROUND_OFF * start.abs().max(end.abs()) {
+                *time = end;
+            }
+        }
         output_times.dedup();
         if let Some(time) = output_times.iter().find(|&&time| time < start.min(end) || time > start.max(end))
         {
-            log::warn!("the output time {time} lies outside the run, from {start} to {end}");
+            warn(format_args!("the output time {time} lies outside the run, from {start} to {end}"));
         }
         let info = session.solver_info()?;
         let mut control = Control::new()
@@ -88,18 +99,20 @@ impl Plan {
 
     /// The plan with its step halved `level` times, or its tolerances divided by ten as often.
     pub fn refined(&self, level: u32) -> Self {
-        let (mut plan, level) = (self.clone(), level as i32);
+        let mut plan = self.clone();
         let TimeSettings { rel_tol, abs_tol, abs_tol_of, .. } = &mut plan.settings;
-        let tolerances = rel_tol.iter_mut().chain(abs_tol).chain(abs_tol_of.iter_mut().map(|one| &mut one.1));
-        tolerances.for_each(|tolerance| *tolerance /= 10f64.powi(level));
+        for tolerance in rel_tol.iter_mut().chain(abs_tol).chain(abs_tol_of.iter_mut().map(|one| &mut one.1))
+        {
+            *tolerance /= TOLERANCE_RATIO.powi(level as i32);
+        }
         if !self.settings.is_adaptive() {
-            plan.step = self.step.map(|step| step / 2f64.powi(level));
+            plan.step = self.step.map(|step| step / 2f64.powi(level as i32));
         }
         plan
     }
 
     /// What [`refined`](Self::refined) changes: the leading tolerance, or the step.
-    pub fn fineness(&self) -> f64 {
+    pub fn step_or_tolerance(&self) -> f64 {
         let TimeSettings { rel_tol, abs_tol, ref abs_tol_of, .. } = self.settings;
         let all = rel_tol.into_iter().chain(abs_tol).chain(abs_tol_of.iter().map(|one| one.1));
         all.chain(self.step).find(|&size| size > 0.0).unwrap_or(0.0)
@@ -124,7 +137,8 @@ impl Plan {
 
     /// The integrator at the start of the run.
     pub fn start(&self, scheme: &TimeIntegrationScheme, model: &mut impl Model) -> Result<Integrator> {
-        let ((state, lifting), mut options) = (model.start(), Options::new());
+        let (state, lifting) = model.start();
+        let mut options = Options::new();
         if let Some(lifting) = lifting {
             options = options.lifting(lifting);
         }
@@ -139,15 +153,19 @@ impl Plan {
     /// The relative tolerance, and the absolute one of each variable.
     ///
     /// An absent `RelTol` is zero. An absent `AbsTol` is a thousandth of `RelTol`, scaled down for a state that
-    /// starts below 1 so that its size cannot hide its errors; or else the smallest of a single variable.
+    /// starts below 1 so that its size cannot hide its errors. Without `RelTol` it is the smallest `AbsTol_u`.
     pub fn tolerances(&self, initial: &[f64], variables: usize) -> (f64, Vec<f64>) {
         let TimeSettings { rel_tol, abs_tol, ref abs_tol_of, .. } = self.settings;
         let size = initial.iter().map(|y| y.abs()).fold(0.0, f64::max);
         let scale = if size > 0.0 { size.min(1.0) } else { 1.0 };
-        let derived = rel_tol.filter(|&relative| relative > 0.0).map(|relative| 1e-3 * relative * scale);
+        let derived = rel_tol
+            .filter(|&relative| relative > 0.0)
+            .map(|relative| DEFAULT_ABSOLUTE_RATIO * relative * scale);
         let smallest = abs_tol_of.iter().map(|one| one.1).reduce(f64::min);
         let mut absolute = vec![abs_tol.or(derived).or(smallest).unwrap_or(0.0); variables];
-        abs_tol_of.iter().for_each(|&(variable, value)| absolute[variable] = value);
+        for &(variable, value) in abs_tol_of {
+            absolute[variable] = value;
+        }
         (rel_tol.unwrap_or(0.0), absolute)
     }
 }
@@ -158,9 +176,7 @@ fn choice<T: Copy>(info: &SolverInfo, name: &str, choices: &[(&str, T)]) -> Resu
     let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(&property.value));
     found.map(|choice| choice.1).ok_or_else(|| {
         let words: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-        property
-            .location
-            .unknown(&format!("{name} (expected {})", words.join(", ")), &property.value, words)
-            .into()
+        let what = format!("{name} (expected {})", words.join(", "));
+        property.location.unknown(&what, &property.value, words).into()
     })
 }

@@ -3,15 +3,12 @@
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 
-use glmstep::models::hp::Field;
-
-use super::{Destination, Resumed};
-use crate::failure::Result;
-use crate::terminal::printable;
+use super::{OutputFile, RestartPoint, Result};
+use crate::models::hp::Field;
 
 /// A name as a cell that every spreadsheet shows as text.
 fn cell(name: &str) -> String {
-    let mut text = printable(name);
+    let mut text = name.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}");
     if text.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) {
         text.insert(0, '\'');
     }
@@ -20,7 +17,7 @@ fn cell(name: &str) -> String {
     if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }
 
-/// The title of a column of ours, or its longer one if a variable has that name. No variable's name has a space.
+/// A column's `short` title, or the `long` one if a variable has that name. No variable's name has a space.
 fn title<'a>(short: &'a str, long: &'a str, mut names: impl Iterator<Item = &'a String>) -> String {
     if names.any(|name| name == short) { long } else { short }.to_owned()
 }
@@ -33,7 +30,7 @@ fn row(out: &mut impl Write, values: impl Iterator<Item = f64>) -> io::Result<()
 }
 
 /// One row for each point.
-pub fn write_field(destination: &Destination, field: &Field) -> Result<()> {
+pub fn write_field(destination: &OutputFile, field: &Field) -> Result<()> {
     let names = || field.variables.iter().map(|variable| &variable.0);
     let axes =
         [("x", "x coordinate"), ("y", "y coordinate")].map(|(short, long)| title(short, long, names()));
@@ -50,18 +47,18 @@ pub fn write_field(destination: &Destination, field: &Field) -> Result<()> {
 
 /// A time series, written as the run goes.
 pub struct Series {
-    destination: Destination,
+    destination: OutputFile,
     out: BufWriter<File>,
     /// The rows as far as this time are there from the run before.
-    kept: Option<Resumed>,
+    kept: Option<RestartPoint>,
 }
 
 impl Series {
     /// A restarted run keeps the rows up to its start, if the file has the same columns.
-    pub fn open(destination: Destination, names: &[String], resumed: Option<Resumed>) -> Result<Self> {
+    pub fn open(destination: OutputFile, names: &[String], restart: Option<RestartPoint>) -> Result<Self> {
         let columns: Vec<String> = names.iter().map(|name| cell(name)).collect();
         let header = format!("t,{},{}\n", columns.join(","), title("dt", "step size", names.iter()));
-        let kept = resumed.and_then(|resumed| earlier_rows(&destination, &header, resumed));
+        let kept = restart.and_then(|restart| earlier_rows(&destination, &header, restart));
         let file = match kept {
             Some((length, _)) => OpenOptions::new()
                 .append(true)
@@ -70,7 +67,7 @@ impl Series {
             None => File::create(destination.path())
                 .and_then(|mut file| file.write_all(header.as_bytes()).map(|()| file)),
         };
-        let out = BufWriter::new(file.map_err(|error| destination.failure(error))?);
+        let out = BufWriter::new(file.map_err(|error| destination.error(error))?);
         Ok(Self { destination, out, kept: kept.map(|kept| kept.1) })
     }
 
@@ -80,26 +77,36 @@ impl Series {
             return Ok(());
         }
         let values = [t].into_iter().chain(y.iter().copied()).chain([dt]);
-        row(&mut self.out, values).map_err(|error| self.destination.failure(error))
+        row(&mut self.out, values).map_err(|error| self.destination.error(error))
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.out.flush().map_err(|error| self.destination.failure(error))
+        self.out.flush().map_err(|error| self.destination.error(error))
     }
 }
 
-/// The length in bytes of the header and the whole rows that still stand, and the time of the last.
-fn earlier_rows(destination: &Destination, header: &str, resumed: Resumed) -> Option<(u64, Resumed)> {
-    destination.path().is_file().then_some(())?;
-    let (mut file, mut line) = (BufReader::new(File::open(destination.path()).ok()?), String::new());
-    let (mut length, mut last) = (file.read_line(&mut line).ok()?, None);
-    (line == header).then_some(())?;
+/// The length in bytes of the header and the whole rows that a restart keeps, and the time of the last.
+fn earlier_rows(
+    destination: &OutputFile,
+    header: &str,
+    restart: RestartPoint,
+) -> Option<(u64, RestartPoint)> {
+    if !destination.path().is_file() {
+        return None;
+    }
+    let mut file = BufReader::new(File::open(destination.path()).ok()?);
+    let mut line = String::new();
+    let mut length = file.read_line(&mut line).ok()?;
+    if line != header {
+        return None;
+    }
+    let mut last = None;
     loop {
         line.clear();
         file.read_line(&mut line).ok()?;
         match line.split(',').next().and_then(|time| time.parse().ok()) {
-            Some(time) if line.ends_with('\n') && resumed.keeps(time) => last = Some(time),
-            _ => return Some((length as u64, Resumed { time: last?, ..resumed })),
+            Some(time) if line.ends_with('\n') && restart.keeps(time) => last = Some(time),
+            _ => return Some((length as u64, RestartPoint { time: last?, ..restart })),
         }
         length += line.len();
     }

@@ -1,19 +1,11 @@
-//! What the command needs of a solver, so that one loop runs ODEs and PDEs.
+//! What a run needs of a model, so that one loop runs ODEs and PDEs.
 
-use glmstep::drive::Hooks;
-use glmstep::models::hp::{self, Field};
-use glmstep::models::ode;
-use glmstep::session::Session;
-use glmstep::{Lifting, Operators, State, TimeIntegrationScheme};
-
-use crate::failure::{Failure, Result};
-
-/// How far one variable is from its `ExactSolution`.
-pub struct VariableError {
-    pub name: String,
-    pub l2: f64,
-    pub linf: f64,
-}
+use super::{ByName, ErrorNorms, Result, RunError};
+use crate::drive::Hooks;
+use crate::models::hp::{self, Field};
+use crate::models::ode;
+use crate::session::Session;
+use crate::{Lifting, Operators, State, TimeIntegrationScheme};
 
 pub trait Model: Operators + Sized {
     /// Whether the state is the variables' values, rather than the coefficients of a field.
@@ -45,14 +37,18 @@ pub trait Model: Operators + Sized {
     }
 
     /// The error of each variable that has an exact solution.
-    fn measure(&self, t: f64, y: &[f64]) -> Result<Vec<VariableError>>;
+    fn exact_errors(&self, t: f64, y: &[f64]) -> Result<ByName<ErrorNorms>>;
 
     /// The 2-norm of the difference of two states.
-    fn gap(&self, a: &[f64], b: &[f64]) -> Result<f64>;
+    fn distance(&self, a: &[f64], b: &[f64]) -> Result<f64>;
+
+    fn norm(&self, y: &[f64]) -> Result<f64> {
+        self.distance(y, &vec![0.0; y.len()])
+    }
 
     /// The field that a PDE's state stands for.
-    fn field(&self, _y: &[f64]) -> Result<Field> {
-        Err(Failure::Input("an ODE has no field".into()))
+    fn field(&self, _y: &[f64]) -> Result<Option<Field>> {
+        Ok(None)
     }
 }
 
@@ -65,7 +61,7 @@ pub fn is_ode(session: &Session) -> Result<bool> {
     if kind.value.eq_ignore_ascii_case("ODE") {
         return Ok(true);
     }
-    if !glmstep::text::nearest(&kind.value, ["ODE"]).is_empty() {
+    if !crate::text::nearest(&kind.value, ["ODE"]).is_empty() {
         return Err(kind.location.unknown("EQTYPE", &kind.value, ["ODE"]).into());
     }
     hp::check_equation(session)?;
@@ -99,18 +95,20 @@ impl Model for ode::System {
         Self::change_parameter(self, name, value)
     }
 
-    fn measure(&self, t: f64, y: &[f64]) -> Result<Vec<VariableError>> {
-        let error = |(row, exact): (usize, f64)| {
-            let (name, error) = (self.variables()[row].clone(), (y[row] - exact).abs());
+    fn exact_errors(&self, t: f64, y: &[f64]) -> Result<ByName<ErrorNorms>> {
+        let mut errors = Vec::new();
+        for (row, exact) in self.exact_solution(t) {
+            let name = &self.variables()[row];
             if !exact.is_finite() {
-                return Err(Failure::Input(format!("ExactSolution of `{name}` is {exact} at t = {t}")));
+                return Err(RunError::Input(format!("ExactSolution of `{name}` is {exact} at t = {t}")));
             }
-            Ok(VariableError { name, l2: error, linf: error })
-        };
-        self.exact_solution(t).into_iter().map(error).collect()
+            let error = (y[row] - exact).abs();
+            errors.push((name.clone(), ErrorNorms { l2: error, linf: error }));
+        }
+        Ok(ByName(errors))
     }
 
-    fn gap(&self, a: &[f64], b: &[f64]) -> Result<f64> {
+    fn distance(&self, a: &[f64], b: &[f64]) -> Result<f64> {
         Ok(a.iter().zip(b).map(|(a, b)| a - b).fold(0.0, f64::hypot))
     }
 }
@@ -134,16 +132,16 @@ impl Model for hp::Solver {
         Ok(self.cfl_step(scheme)?)
     }
 
-    fn measure(&self, t: f64, y: &[f64]) -> Result<Vec<VariableError>> {
+    fn exact_errors(&self, t: f64, y: &[f64]) -> Result<ByName<ErrorNorms>> {
         let errors = self.errors(t, y)?.into_iter();
-        Ok(errors.map(|error| VariableError { name: error.name, l2: error.l2, linf: error.linf }).collect())
+        Ok(ByName(errors.map(|error| (error.name, ErrorNorms { l2: error.l2, linf: error.linf })).collect()))
     }
 
-    fn gap(&self, a: &[f64], b: &[f64]) -> Result<f64> {
-        Ok(self.distance(a, b)?)
+    fn distance(&self, a: &[f64], b: &[f64]) -> Result<f64> {
+        Ok(Self::distance(self, a, b)?)
     }
 
-    fn field(&self, y: &[f64]) -> Result<Field> {
-        Ok(self.sample(y)?)
+    fn field(&self, y: &[f64]) -> Result<Option<Field>> {
+        Ok(Some(self.sample(y)?))
     }
 }

@@ -5,11 +5,15 @@ use std::io::{self, Seek, SeekFrom, Write};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use glmstep::models::hp::Field;
 use quick_xml::escape::escape;
 
-use super::{Destination, Resumed, xml_safe};
-use crate::failure::Result;
+use super::{OutputFile, RestartPoint, Result};
+use crate::models::hp::Field;
+
+/// A name as the value of an attribute, without the characters that XML cannot hold even when escaped.
+fn attribute(name: &str) -> String {
+    escape(name.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")).into()
+}
 
 /// A binary `<DataArray>`: its length in bytes and then its values, in base 64.
 fn array<const N: usize>(
@@ -24,7 +28,7 @@ fn array<const N: usize>(
 }
 
 /// Writes the field at the time `t`.
-pub fn write_field(destination: &Destination, field: &Field, t: f64) -> Result<()> {
+pub fn write_field(destination: &OutputFile, field: &Field, t: f64) -> Result<()> {
     let index = |index: usize| (index as i64).to_le_bytes();
     let corners = || field.cells.iter().map(|cell| cell.points());
     let offsets = corners().scan(0, |end, corners| {
@@ -55,7 +59,7 @@ pub fn write_field(destination: &Destination, field: &Field, t: f64) -> Result<(
         array(out, r#"type="UInt8" Name="types""#, types)?;
         writeln!(out, "</Cells>\n<PointData>")?;
         for (name, values) in &field.variables {
-            let attributes = format!(r#"type="Float64" Name="{}""#, escape(xml_safe(name)));
+            let attributes = format!(r#"type="Float64" Name="{}""#, attribute(name));
             array(out, &attributes, values.iter().map(|value| value.to_le_bytes()))?;
         }
         writeln!(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
@@ -66,9 +70,9 @@ const HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<VTKFile type=\"
 const ENTRY: &str = "<DataSet timestep=\"";
 const TAIL: &str = "</Collection>\n</VTKFile>\n";
 
-/// For `NAME.vtu`, the fields `NAME_0.vtu`, `NAME_1.vtu`, … and their list `NAME.pvd`, which is always whole.
+/// For `NAME.vtu`, the fields `NAME_0.vtu`, `NAME_1.vtu`, … and their list `NAME.pvd`, which is always valid XML.
 pub struct Series {
-    list: Destination,
+    list: OutputFile,
     file: File,
     count: usize,
     last_time: Option<f64>,
@@ -76,15 +80,15 @@ pub struct Series {
 
 impl Series {
     /// A restarted run keeps the fields up to its start.
-    pub fn open(last_field: &Destination, resumed: Option<Resumed>) -> Result<Self> {
-        let list = Destination::new(&last_field.path().with_extension("pvd"))?;
-        let earlier = resumed.and_then(|_| std::fs::read_to_string(list.path()).ok()).unwrap_or_default();
+    pub fn open(last_field: &OutputFile, restart: Option<RestartPoint>) -> Result<Self> {
+        let list = OutputFile::new(last_field.path().with_extension("pvd"))?;
+        let earlier = restart.and_then(|_| std::fs::read_to_string(list.path()).ok()).unwrap_or_default();
         let time = |line: &str| line.strip_prefix(ENTRY)?.split('"').next()?.parse().ok();
-        let stands = |line: &&str| time(line).zip(resumed).is_some_and(|(t, resumed)| resumed.keeps(t));
-        let kept: Vec<&str> = earlier.split_inclusive('\n').filter(stands).collect();
+        let is_kept = |line: &&str| time(line).zip(restart).is_some_and(|(t, restart)| restart.keeps(t));
+        let kept: Vec<&str> = earlier.split_inclusive('\n').filter(is_kept).collect();
         let file = File::create(list.path())
             .and_then(|mut file| write!(file, "{HEAD}{}{TAIL}", kept.concat()).map(|()| file))
-            .map_err(|error| list.failure(error))?;
+            .map_err(|error| list.error(error))?;
         Ok(Self { list, file, count: kept.len(), last_time: kept.last().and_then(|line| time(line)) })
     }
 
@@ -95,11 +99,10 @@ impl Series {
         }
         let mut name = self.list.path().file_stem().unwrap_or_default().to_owned();
         name.push(format!("_{}.vtu", self.count));
-        write_field(&Destination(self.list.path().with_file_name(&name)), field, t)?;
+        write_field(&OutputFile(self.list.path().with_file_name(&name)), field, t)?;
         self.count += 1;
-        let entry =
-            format!("{ENTRY}{t:?}\" file=\"{}\"/>\n{TAIL}", escape(xml_safe(&name.to_string_lossy())));
+        let entry = format!("{ENTRY}{t:?}\" file=\"{}\"/>\n{TAIL}", attribute(&name.to_string_lossy()));
         let place = self.file.seek(SeekFrom::End(-(TAIL.len() as i64)));
-        place.and_then(|_| self.file.write_all(entry.as_bytes())).map_err(|error| self.list.failure(error))
+        place.and_then(|_| self.file.write_all(entry.as_bytes())).map_err(|error| self.list.error(error))
     }
 }

@@ -1,15 +1,21 @@
 //! A few numbers that tell whether a restart solves the equation that was saved.
 
-use glmstep::{LinearPart, Provides, Solution};
 use serde::{Deserialize, Serialize};
 
-use crate::model::Model;
+use super::model::Model;
+use crate::{LinearPart, Provides, Solution};
 
-/// How far back the equation is probed, in shares of the run so far. At one time alone a term may vanish.
+/// How far back the equation is probed, as fractions of the run so far. A term may vanish at one time, or at round ones.
 const AGES: [f64; 3] = [0.0, 0.0287, 0.382];
 
-/// Round-off may change a sum by this share of its size.
+/// Round-off may change a sum by this fraction of its size.
 const ROUND_OFF: f64 = 1e-12;
+
+/// The fractional parts of the multiples of this, (√5 − 1)/2, are weights that never repeat.
+const WEIGHT_STRIDE: f64 = 0.618_033_988_749_895;
+
+/// Larger values are left out, since JSON could not hold a sum that overflows.
+const MAX_VALUE: f64 = 1e290;
 
 /// The terms, the mass matrix, the linear part and the Dirichlet data, at the present state and a few times.
 #[derive(Debug, Deserialize, Serialize)]
@@ -20,13 +26,13 @@ pub struct Fingerprint {
 }
 
 impl Fingerprint {
-    /// That of a run which began at `start`.
+    /// The fingerprint of a run that began at `start`.
     pub fn new(model: &mut impl Model, solution: &Solution, start: f64) -> Self {
         let now = solution.time();
         Self::at(AGES.map(|age| (1.0 - age) * now + age * start).into(), model, solution)
     }
 
-    pub fn fits(&self, model: &mut impl Model, solution: &Solution) -> bool {
+    pub fn matches(&self, model: &mut impl Model, solution: &Solution) -> bool {
         let now = Self::at(self.times.clone(), model, solution);
         let same =
             |(now, then): (&(f64, f64), &(f64, f64))| (now.0 - then.0).abs() <= ROUND_OFF * (now.1 + then.1);
@@ -34,14 +40,17 @@ impl Fingerprint {
     }
 
     fn at(times: Vec<f64>, model: &mut impl Model, solution: &Solution) -> Self {
-        let (y, layout, provides) = (solution.state(), solution.layout(), model.provides());
-        let (mut sums, mut weight, mut out) = (vec![(0.0, 0.0); layout.variables()], 0.0_f64, y.to_vec());
+        let y = solution.state();
+        let layout = solution.layout();
+        let provides = model.provides();
+        let mut sums = vec![(0.0, 0.0); layout.variables()];
+        let mut weight = 0.0_f64;
+        let mut out = y.to_vec();
         let mut add = |values: &[f64]| {
             for (sum, values) in sums.iter_mut().zip(layout.split(values)) {
                 for &value in values {
-                    // The golden ratio gives weights that never repeat. JSON could hold no sum that overflows.
-                    weight = (weight + 0.618_033_988_749_895).fract();
-                    if value.abs() < 1e290 {
+                    weight = (weight + WEIGHT_STRIDE).fract();
+                    if value.abs() < MAX_VALUE {
                         *sum = (sum.0 + (1.0 + weight) * value, sum.1 + value.abs());
                     }
                 }

@@ -1,72 +1,54 @@
 //! Hooks that pass a model's events on, and hold the states from within a step until it is over.
 
-use glmstep::Solution;
-use glmstep::drive::sensitivity::Quantity;
-use glmstep::drive::{Action, Direction, Hooks};
+use super::{Result, Sample, SampleKind};
+use crate::Solution;
+use crate::drive::sensitivity::Quantity;
+use crate::drive::{Action, Direction, Hooks};
 
-/// Why a state is reported.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Occasion {
-    /// The run starts, or a step has ended.
-    Step,
-    /// It is one of `<OUTPUTTIMES>`.
-    OutputTime,
-    /// An event is about to change it.
-    Jump,
-}
-
-/// The state at one time.
-#[derive(Clone, Copy, Debug)]
-pub struct Moment<'a> {
-    pub occasion: Occasion,
-    pub time: f64,
-    pub state: &'a [f64],
-    /// The step in which that time lies.
-    pub step: f64,
-}
+/// A difference of two times is the step that was tried if they agree to this fraction of the times.
+const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
 pub struct Observer<'a, M> {
     events: Box<dyn Hooks<M>>,
-    output_times: &'a [f64],
+    output_times: Vec<f64>,
     /// The longest step from a time.
-    pub limit: Option<&'a dyn Fn(f64) -> f64>,
-    /// The moments held, and their states one after another.
-    held: Vec<(Occasion, f64)>,
+    pub step_limit: Option<&'a dyn Fn(f64) -> f64>,
+    /// The samples held, and their states one after another.
+    held: Vec<(SampleKind, f64)>,
     states: Vec<f64>,
-    /// The step just taken, and the last one tried.
-    taken: f64,
+    /// The step taken since the last drain, and the last one tried.
+    taken: Option<f64>,
     tried: f64,
 }
 
 impl<'a, M> Observer<'a, M> {
-    pub fn new(events: Box<dyn Hooks<M>>, output_times: &'a [f64]) -> Self {
+    pub fn new(events: Box<dyn Hooks<M>>, output_times: Vec<f64>) -> Self {
         Self {
             events,
             output_times,
-            limit: None,
+            step_limit: None,
             held: Vec::new(),
             states: Vec::new(),
-            taken: 0.0,
+            taken: None,
             tried: 0.0,
         }
     }
 
-    /// Reports the moments of the last call of the integrator in order, and forgets them.
-    pub fn drain<E>(
+    /// Reports the samples of the last call of the integrator in order, and forgets them.
+    pub fn drain(
         &mut self,
         solution: &Solution,
-        mut report: impl FnMut(Moment) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let (state, step) = (solution.state(), std::mem::take(&mut self.taken));
-        for (&(occasion, time), state) in self.held.iter().zip(self.states.chunks(state.len().max(1))) {
-            report(Moment { occasion, time, state, step: if step == 0.0 { self.tried } else { step } })?;
+        mut report: impl FnMut(&Sample) -> Result<()>,
+    ) -> Result<()> {
+        let state = solution.state();
+        let taken = self.taken.take().filter(|&step| step != 0.0);
+        for (&(kind, time), state) in self.held.iter().zip(self.states.chunks(state.len().max(1))) {
+            report(&Sample { kind, time, state, step: taken.unwrap_or(self.tried) })?;
         }
         self.held.clear();
         self.states.clear();
-        if step == 0.0 {
-            return Ok(());
-        }
-        report(Moment { occasion: Occasion::Step, time: solution.time(), state, step })
+        let Some(step) = taken else { return Ok(()) };
+        report(&Sample { kind: SampleKind::Step, time: solution.time(), state, step })
     }
 }
 
@@ -77,19 +59,19 @@ impl<M> Hooks<M> for Observer<'_, M> {
 
     fn after_step(&mut self, model: &mut M, solution: &Solution, dt: f64) -> Action {
         // `dt` is a difference of times, whose round-off would make a fixed step seem to vary.
-        let whole = (dt - self.tried).abs() <= 4.0 * f64::EPSILON * (solution.time().abs() + dt.abs());
-        self.taken = if whole { self.tried } else { dt };
+        let is_full_step = (dt - self.tried).abs() <= ROUND_OFF * (solution.time().abs() + dt.abs());
+        self.taken = Some(if is_full_step { self.tried } else { dt });
         self.events.after_step(model, solution, dt)
     }
 
     fn step_limit(&mut self, _: &mut M, solution: &Solution) -> Option<f64> {
-        self.limit.map(|limit| limit(solution.time()))
+        self.step_limit.map(|limit| limit(solution.time()))
     }
 
     fn output(&mut self, t: f64, y: &[f64]) {
         // Stop times come here too.
         if self.output_times.get(self.output_times.partition_point(|&time| time < t)) == Some(&t) {
-            self.held.push((Occasion::OutputTime, t));
+            self.held.push((SampleKind::OutputTime, t));
             self.states.extend_from_slice(y);
         }
     }
@@ -129,7 +111,7 @@ impl<M> Hooks<M> for Observer<'_, M> {
         if self.states[length..] == *y {
             self.states.truncate(length);
         } else {
-            self.held.push((Occasion::Jump, t));
+            self.held.push((SampleKind::BeforeEvent, t));
         }
         action
     }

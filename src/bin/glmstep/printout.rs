@@ -3,20 +3,22 @@
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
-use glmstep::{SchemeName, Statistics};
-use serde_json::{Value, json};
+use glmstep::run::{Result, RunError};
+use serde_json::Value;
 
-use crate::failure::{Failure, Result};
 use crate::terminal::printable;
+
+/// A column is padded to this width at most, so that one huge name does not swell every row.
+const MAX_PADDING: usize = 200;
 
 /// One result in both forms.
 #[derive(Debug, Default)]
-pub struct Report {
+pub struct Printout {
     text: String,
     pub json: Value,
 }
 
-impl Report {
+impl Printout {
     pub fn line(&mut self, line: impl Display) {
         self.text.push_str(printable(line).trim_end());
         self.text.push('\n');
@@ -41,7 +43,8 @@ impl Report {
         let width = |column| {
             rows.iter().filter_map(|row| row.get(column)).map(|cell: &String| cell.chars().count()).max()
         };
-        let widths: Vec<usize> = (0..columns).map(|column| width(column).unwrap_or(0).min(200)).collect();
+        let widths: Vec<usize> =
+            (0..columns).map(|column| width(column).unwrap_or(0).min(MAX_PADDING)).collect();
         for row in rows {
             let cells: Vec<String> =
                 row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:<width$}")).collect();
@@ -55,30 +58,11 @@ impl Report {
         let text = if json { &format!("{:#}\n", self.json) } else { &self.text };
         match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-                Err(Failure::Run(format!("cannot write to standard output: {error}")))
+                Err(RunError::Failed(format!("cannot write to standard output: {error}")))
             }
             _ => Ok(()),
         }
     }
-}
-
-/// A scheme's words. `order` stands in where the name leaves it out.
-pub fn scheme_json(name: &SchemeName, order: Option<usize>) -> Value {
-    let mut words = json!({ "method": name.method, "variant": name.variant });
-    if let Some(order) = name.order.or(order) {
-        words["order"] = order.into();
-    }
-    words["free_parameters"] = json!(name.free_parameters);
-    words
-}
-
-/// Each count of work but the steps.
-pub fn calls(statistics: &Statistics) -> impl Iterator<Item = (&'static str, u64)> {
-    statistics.named().filter(|(name, _)| !["steps", "rejected"].contains(name))
-}
-
-pub fn calls_json(statistics: &Statistics) -> Value {
-    calls(statistics).collect()
 }
 
 /// C's `%g`.
@@ -91,9 +75,8 @@ pub fn significant(x: f64, digits: usize) -> String {
     let scientific = format!("{x:.*e}", digits - 1);
     let Some((mantissa, exponent)) = scientific.split_once('e') else { return scientific.to_lowercase() };
     let exponent: i32 = exponent.parse().unwrap_or(0);
-    let trim = |text: &str| match text.contains('.') {
-        true => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
-        false => text.to_owned(),
+    let trim = |text: &str| {
+        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }.to_owned()
     };
     if (-4..digits as i32).contains(&exponent) {
         trim(&format!("{x:.*}", (digits as i32 - 1 - exponent) as usize))

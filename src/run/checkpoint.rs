@@ -1,21 +1,24 @@
-//! `--checkpoint`, `--restart` and Ctrl-C.
+//! Writing the checkpoint of a run, and restarting from it.
 
 use std::fs::File;
 use std::io::BufReader;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use glmstep::Family;
-use glmstep::drive::Integrator;
 use serde::{Deserialize, Serialize};
 
 use super::fingerprint::Fingerprint;
-use crate::failure::{Failure, INTERRUPTED, Result};
-use crate::model::Model;
-use crate::output::Destination;
-use crate::plan::Plan;
+use super::model::Model;
+use super::plan::Plan;
+use super::warnings::warn;
+use super::{OutputFile, Result, RunError};
+use crate::Family;
+use crate::drive::Integrator;
+use crate::text::excerpt;
 
-/// What the command attaches to the library's checkpoint, as JSON.
+/// A checkpoint may lie outside the run by this fraction of its time, which is round-off.
+const ROUND_OFF: f64 = 8.0 * f64::EPSILON;
+
+/// What a run attaches to the integrator's checkpoint, as JSON.
 #[derive(Debug, Deserialize, Serialize)]
 struct Attachment {
     variables: Vec<String>,
@@ -25,7 +28,7 @@ struct Attachment {
 }
 
 /// The path without links, also of a file that is yet to be written.
-fn real(path: &Path) -> PathBuf {
+fn canonical(path: &Path) -> PathBuf {
     let within_folder = || {
         let path = std::path::absolute(path).ok()?;
         Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
@@ -33,23 +36,24 @@ fn real(path: &Path) -> PathBuf {
     path.canonicalize().ok().or_else(within_folder).unwrap_or_else(|| path.into())
 }
 
-/// The file of `--checkpoint`.
-pub struct Checkpoint(Destination);
+/// The file to which a run saves itself.
+pub struct Checkpoint(OutputFile);
 
 impl Checkpoint {
     /// Makes sure that the file can be replaced, and is none of the `others` that the run reads or writes.
-    pub fn new<'a>(path: &Path, mut others: impl Iterator<Item = &'a PathBuf>) -> Result<Self> {
-        let refuse = |reason| Err(Failure::Input(format!("--checkpoint {}: {reason}", path.display())));
-        if others.any(|other| real(other) == real(path)) {
+    pub fn new(path: &Path, others: &[PathBuf]) -> Result<Self> {
+        let refuse = |reason| Err(RunError::Input(format!("--checkpoint {}: {reason}", path.display())));
+        if others.iter().any(|other| canonical(other) == canonical(path)) {
             return refuse("the run uses that file for something else");
         }
         if path.metadata().is_ok_and(|found| !found.is_file()) {
             return refuse("it is not a regular file");
         }
-        let (destination, mut partial) = (Destination::new(path)?, real(path).into_os_string());
+        let file = OutputFile::new(path)?;
+        let mut partial = canonical(path).into_os_string();
         partial.push(".partial");
-        Destination::new(partial.as_ref())?;
-        Ok(Self(destination))
+        OutputFile::new(partial)?;
+        Ok(Self(file))
     }
 
     pub fn path(&self) -> &Path {
@@ -59,19 +63,16 @@ impl Checkpoint {
     pub fn write(&self, model: &mut impl Model, integrator: &mut Integrator, plan: &Plan) -> Result<()> {
         // A large state may have blown up unnoticed in the last step, and must not replace a good one.
         integrator.solution_mut().check(model)?;
+        let parameters = model.changed_parameters().into_iter();
         let attachment = Attachment {
             variables: model.names().to_vec(),
-            parameters: model
-                .changed_parameters()
-                .into_iter()
-                .map(|(name, value)| (name, format!("{value:e}")))
-                .collect(),
+            parameters: parameters.map(|(name, value)| (name, format!("{value:e}"))).collect(),
             equation: Fingerprint::new(model, integrator.solution(), plan.settings.start),
         };
-        let written = glmstep::replace_file(self.path(), |out| {
+        let written = crate::replace_file(self.path(), |out| {
             integrator.checkpoint(out, &serde_json::to_vec(&attachment)?)
         });
-        written.map_err(|error| self.0.failure(error))
+        written.map_err(|error| self.0.error(error))
     }
 }
 
@@ -82,15 +83,20 @@ pub fn restore(
     model: &mut impl Model,
     plan: &Plan,
 ) -> Result<Integrator> {
-    let refuse = |reason: String| Failure::Input(format!("cannot restart from {}: {reason}", path.display()));
+    let refuse =
+        |reason: String| RunError::Input(format!("cannot restart from {}: {reason}", path.display()));
     let mut file = BufReader::new(File::open(path).map_err(|error| refuse(error.to_string()))?);
     let (mut integrator, bytes) =
         integrator.restore(&mut file, model).map_err(|error| refuse(error.to_string()))?;
     let time = integrator.solution().time();
     let (start, end) = (plan.settings.start, plan.end);
-    let (sign, round_off) = ((end - start).signum(), 8.0 * f64::EPSILON * time.abs());
+    let sign = (end - start).signum();
+    let round_off = ROUND_OFF * time.abs();
     if (start - time) * sign > round_off {
-        log::warn!("the run goes on from t = {time} of {}, which lies before Time = {start}", path.display());
+        warn(format_args!(
+            "the run goes on from t = {time} of {}, which lies before Time = {start}",
+            path.display()
+        ));
     }
     if (time - end) * sign > round_off {
         return Err(refuse(format!(
@@ -98,14 +104,11 @@ pub fn restore(
         )));
     }
     let Ok(attachment) = serde_json::from_slice::<Attachment>(&bytes) else {
-        log::warn!("{} is from another program, so its variables cannot be checked", path.display());
+        warn(format_args!("{} is from another program, so its variables cannot be checked", path.display()));
         return Ok(integrator);
     };
     if attachment.variables != model.names() {
-        return Err(refuse(format!(
-            "its variables are {}",
-            glmstep::text::excerpt(&attachment.variables.join(", "))
-        )));
+        return Err(refuse(format!("its variables are {}", excerpt(&attachment.variables.join(", ")))));
     }
     for (name, value) in &attachment.parameters {
         let value = value.parse().map_err(|_| refuse(format!("its value of `{name}` is no number")))?;
@@ -113,30 +116,12 @@ pub fn restore(
             return Err(refuse(format!("an event had set `{name}`, which no event of this session sets")));
         }
     }
-    if !attachment.equation.fits(model, integrator.solution()) {
-        log::warn!("the equation is not the one that {} was written with", path.display());
+    if !attachment.equation.matches(model, integrator.solution()) {
+        warn(format_args!("the equation is not the one that {} was written with", path.display()));
         // Derivatives in the history are stale, but the memory of a Caputo derivative is part of the problem.
         if integrator.solution().scheme().family() != Family::Fractional {
             integrator.solution_mut().restart();
         }
     }
     Ok(integrator)
-}
-
-static INTERRUPT: AtomicBool = AtomicBool::new(false);
-
-/// From now on Ctrl-C lets the step under way end. A second one ends the process at once.
-pub fn catch_interrupts() {
-    let handler = || {
-        if INTERRUPT.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
-        }
-    };
-    if let Err(error) = ctrlc::set_handler(handler) {
-        log::warn!("Ctrl-C will end the run without saving it: {error}");
-    }
-}
-
-pub fn is_interrupted() -> bool {
-    INTERRUPT.load(Ordering::Relaxed)
 }
