@@ -1,4 +1,4 @@
-//! Embeds every `.toml` file under `schemes/`, so that adding a scheme takes no Rust.
+//! Embeds every `.toml` file under `schemes/`, so that adding a scheme takes no Rust, and locates OpenBLAS.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
@@ -16,7 +16,18 @@ fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     Ok(())
 }
 
+/// `openblas-src` links the library, but before 0.10.10 does not ask pkg-config for its folder. If pkg-config does not
+/// know it either, the linker's own search path is left to find it.
+fn locate_openblas() {
+    if let Ok(openblas) = pkg_config::Config::new().cargo_metadata(false).probe("openblas") {
+        for folder in openblas.link_paths {
+            println!("cargo::rustc-link-search=native={}", folder.display());
+        }
+    }
+}
+
 fn main() -> io::Result<()> {
+    locate_openblas();
     println!("cargo::rerun-if-changed=schemes");
     let mut files = Vec::new();
     collect(Path::new("schemes"), &mut files)?;
