@@ -3,9 +3,9 @@
 use super::derivative::gradient;
 use super::error::{ExprError, ExprErrorKind as Kind};
 use super::graph::{Expr, Graph, Node};
-use super::names::{Meaning, Names};
+use super::names::{Binding, Names};
 use super::op::{Op, is_bessel_order};
-use super::parse::fold;
+use super::parse::evaluate;
 use super::program::Program;
 
 /// Parses expressions over a set of names, differentiates them and compiles them into [`Program`]s.
@@ -73,7 +73,7 @@ impl Compiler {
         bound: impl Fn(&str) -> Option<Expr>,
     ) -> Result<Expr, ExprError> {
         build(&mut self.graph, text, |name| match bound(name) {
-            Some(expr) => Ok(Meaning::Defined(expr)),
+            Some(expr) => Ok(Binding::Defined(expr)),
             None => Names::default().resolve(name),
         })
     }
@@ -88,7 +88,7 @@ impl Compiler {
         self.graph.apply(Op::Sub, a, b)
     }
 
-    /// a b. A factor that is the number zero makes the product the number zero.
+    /// a × b. A factor that is the number zero makes the product the number zero.
     pub fn mul(&mut self, a: Expr, b: Expr) -> Expr {
         let vanishes = self.value(a) == Some(0.0) || self.value(b) == Some(0.0);
         self.graph.apply(if vanishes { Op::Chain } else { Op::Mul }, a, b)
@@ -107,25 +107,26 @@ impl Compiler {
 
     /// The slots that the expression reads, in rising order.
     pub fn dependencies(&self, expr: Expr) -> Vec<usize> {
-        let slots = self.graph.reachable(&[expr]).into_iter().filter_map(|e| match self.graph.node(e) {
-            Node::Slot(slot) => Some(slot),
-            _ => None,
-        });
-        let mut slots: Vec<usize> = slots.collect();
+        let mut slots = Vec::new();
+        for part in self.graph.reachable(&[expr]) {
+            if let Node::Slot(slot) = self.graph.node(part) {
+                slots.push(slot);
+            }
+        }
         slots.sort_unstable();
         slots
     }
 
-    /// Expressions that are constant but where these may jump: one for each `<`, `<=`, `>`, `>=`, `sign`, `ceil`,
-    /// `floor` and `fmod` in them.
+    /// Piecewise constant expressions that change value wherever one of `exprs` may be discontinuous: one for each
+    /// `<`, `<=`, `>`, `>=`, `sign`, `ceil`, `floor` and `fmod` in `exprs`.
     pub fn jumps(&mut self, exprs: &[Expr]) -> Vec<Expr> {
         let parts = self.graph.reachable(exprs);
         let jump = |expr| match self.graph.node(expr) {
             Node::Apply(Op::Less | Op::LessEqual | Op::Sign | Op::Ceil | Op::Floor, ..) => Some(expr),
             Node::Apply(Op::Rem, a, b) => {
                 let quotient = self.graph.apply(Op::Div, a, b);
-                let size = self.graph.unary(Op::Abs, quotient);
-                Some(self.graph.unary(Op::Floor, size))
+                let magnitude = self.graph.unary(Op::Abs, quotient);
+                Some(self.graph.unary(Op::Floor, magnitude))
             }
             _ => None,
         };
@@ -134,18 +135,17 @@ impl Compiler {
 
     /// The exact derivative with respect to a slot.
     ///
-    /// Comparisons, `sign`, `floor` and `ceil` have slope zero, and so has `abs` at zero. At a tie, `max` and
+    /// Comparisons, `sign`, `floor` and `ceil` have derivative zero, and so has `abs` at zero. At a tie, `max` and
     /// `min` follow their first argument. A term with a factor of zero is zero, even if another is infinite.
     pub fn derivative(&mut self, expr: Expr, slot: usize) -> Result<Expr, ExprError> {
-        let found =
-            gradient(&mut self.graph, expr, |s| s == slot).map_err(|kind| ExprError::whole("", kind))?;
+        let found = gradient(&mut self.graph, expr, |s| s == slot)?;
         Ok(found.first().map_or_else(|| self.number(0.0), |&(_, derivative)| derivative))
     }
 
     /// Each slot with its [`derivative`](Self::derivative), in rising order, leaving out those that are the
     /// number zero. This is one row of a sparse Jacobian, for about the cost of one derivative.
     pub fn gradient(&mut self, expr: Expr) -> Result<Vec<(usize, Expr)>, ExprError> {
-        gradient(&mut self.graph, expr, |_| true).map_err(|kind| ExprError::whole("", kind))
+        gradient(&mut self.graph, expr, |_| true)
     }
 
     /// One program for all the `outputs`. What they have in common is computed once.
@@ -154,18 +154,19 @@ impl Compiler {
     }
 }
 
+/// Parses `text` into nodes of the graph.
 fn build(
     graph: &mut Graph,
     text: &str,
-    resolve: impl Fn(&str) -> Result<Meaning, Kind>,
+    resolve: impl Fn(&str) -> Result<Binding, Kind>,
 ) -> Result<Expr, ExprError> {
-    fold(
+    evaluate(
         text,
         graph,
         |graph, value, _| graph.number(value),
         |graph, name| match resolve(name)? {
-            Meaning::Defined(expr) => Ok(expr),
-            Meaning::Builtin(value) => Ok(graph.number(value)),
+            Binding::Defined(expr) => Ok(expr),
+            Binding::Builtin(value) => Ok(graph.number(value)),
         },
         |graph, op, a, b| {
             if op == Op::Bessel && graph.value(a).is_some_and(|order| !is_bessel_order(order)) {

@@ -1,21 +1,21 @@
 //! Symbolic derivatives, by reverse accumulation: one sweep gives them for every slot.
 //!
 //! The chain rule multiplies with [`Op::Chain`], so a branch that is switched off contributes zero even
-//! where its own slope is infinite or undefined.
+//! where its own derivative is infinite or undefined.
 
 use std::collections::{HashMap, HashSet};
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG10_E};
 
-use super::error::ExprErrorKind as Kind;
+use super::error::ExprError;
 use super::graph::{Expr, Graph, Node};
 use super::op::Op;
 
-/// ∂`root`/∂slot for the `wanted` slots, in their order, but for those that are identically zero.
+/// ∂`root`/∂slot for the `wanted` slots, in rising order. Derivatives that are identically zero are left out.
 pub(super) fn gradient(
     graph: &mut Graph,
     root: Expr,
     wanted: impl Fn(usize) -> bool,
-) -> Result<Vec<(usize, Expr)>, Kind> {
+) -> Result<Vec<(usize, Expr)>, ExprError> {
     let order = graph.reachable(&[root]);
     let mut active = HashSet::new();
     for &expr in &order {
@@ -36,17 +36,12 @@ pub(super) fn gradient(
             Node::Number(_) => {}
             Node::Slot(slot) => gradient.push((slot, adjoint)),
             Node::Apply(op, a, b) => {
-                for (argument, second) in [(a, false), (b, true)] {
+                for (argument, rule) in [a, b].into_iter().zip([partial_first, partial_second]) {
                     if !active.contains(&argument) {
                         continue;
                     }
-                    let slope = if second {
-                        by_second(graph, op, a, b, expr)
-                    } else {
-                        by_first(graph, op, a, b, expr)
-                    };
-                    let Some(slope) = slope else { continue };
-                    let term = graph.apply(Op::Chain, adjoint, slope);
+                    let Some(partial) = rule(graph, op, a, b, expr) else { continue };
+                    let term = graph.apply(Op::Chain, adjoint, partial);
                     adjoints
                         .entry(argument)
                         .and_modify(|sum| *sum = graph.apply(Op::Add, *sum, term))
@@ -54,14 +49,14 @@ pub(super) fn gradient(
                 }
             }
         }
-        graph.check_size()?;
+        graph.check_size().map_err(|kind| ExprError::whole("", kind))?;
     }
     gradient.sort_unstable();
     Ok(gradient)
 }
 
-/// ∂f/∂a for f = op(a, b); `None` for zero. A jump counts as flat, and a corner of `abs` or `rad` too.
-fn by_first(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
+/// ∂f/∂a for f = op(a, b); `None` for zero. It is taken as zero at a jump, and at the corner of `abs` or `rad`.
+fn partial_first(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
     let one = g.number(1.0);
     Some(match op {
         Op::Less | Op::LessEqual | Op::Equal | Op::NotEqual | Op::And | Op::Or => return None,
@@ -76,8 +71,8 @@ fn by_first(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
         }
         // At a tie the first argument counts as the one chosen.
         Op::Max | Op::Min => g.apply(Op::Equal, f, a),
-        Op::Atan2 => angle_slope(g, 1.0, b, a),
-        Op::Ang => angle_slope(g, -1.0, b, a),
+        Op::Atan2 => angle_partial(g, 1.0, b, a),
+        Op::Ang => angle_partial(g, -1.0, b, a),
         Op::Rad => ratio(g, a, f),
         // Jₙ is defined here for whole n only.
         Op::Bessel => g.number(f64::NAN),
@@ -127,7 +122,7 @@ fn by_first(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
 }
 
 /// ∂f/∂b for f = op(a, b); `None` for zero, and so for every operation of one argument.
-fn by_second(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
+fn partial_second(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
     let one = g.number(1.0);
     Some(match op {
         Op::Add => one,
@@ -147,8 +142,8 @@ fn by_second(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Expr> {
             g.apply(Op::Chain, f, logarithm)
         }
         Op::Max | Op::Min => g.apply(Op::NotEqual, f, a),
-        Op::Atan2 => angle_slope(g, -1.0, a, b),
-        Op::Ang => angle_slope(g, 1.0, a, b),
+        Op::Atan2 => angle_partial(g, -1.0, a, b),
+        Op::Ang => angle_partial(g, 1.0, a, b),
         Op::Rad => ratio(g, b, f),
         Op::Bessel => {
             // Jₙ′ = (Jₙ₋₁ − Jₙ₊₁)/2
@@ -178,20 +173,21 @@ fn over(g: &mut Graph, numerator: f64, x: Expr) -> Expr {
 }
 
 fn one_plus_square(g: &mut Graph, x: Expr) -> Expr {
-    let (one, square) = (g.number(1.0), g.apply(Op::Mul, x, x));
+    let one = g.number(1.0);
+    let square = g.apply(Op::Mul, x, x);
     g.apply(Op::Add, one, square)
 }
 
-/// x/r, and zero where x is.
+/// x/r, which is zero where x = 0 even if r = 0.
 fn ratio(g: &mut Graph, x: Expr, r: Expr) -> Expr {
     let inverse = over(g, 1.0, r);
     g.apply(Op::Chain, x, inverse)
 }
 
 /// ±x/(x² + y²), without overflow in the squares.
-fn angle_slope(g: &mut Graph, sign: f64, x: Expr, y: Expr) -> Expr {
+fn angle_partial(g: &mut Graph, sign: f64, x: Expr, y: Expr) -> Expr {
     let radius = g.apply(Op::Rad, x.min(y), x.max(y));
     let cosine = ratio(g, x, radius);
-    let slope = ratio(g, cosine, radius);
-    times(g, sign, slope)
+    let partial = ratio(g, cosine, radius);
+    times(g, sign, partial)
 }

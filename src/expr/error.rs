@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::text::{did_you_mean, excerpt, nearest};
 
-/// A fault in an expression, and where it is.
+/// An error in an expression, and where it is.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ExprError {
     kind: ExprErrorKind,
@@ -65,7 +65,7 @@ pub enum ExprErrorKind {
 }
 
 impl ExprError {
-    /// A fault at a byte offset of `text`.
+    /// An error at a byte offset of `text`. The quotation starts about 40 characters before it.
     pub(super) fn at(text: &str, offset: usize, kind: ExprErrorKind) -> Self {
         let before = &text[..offset];
         let context = match before.char_indices().rev().nth(40) {
@@ -75,7 +75,7 @@ impl ExprError {
         Self { kind, position: Some(before.trim_start().chars().count() + 1), context }
     }
 
-    /// A fault of the whole of `text`.
+    /// An error in the whole of `text`.
     pub(super) fn whole(text: &str, kind: ExprErrorKind) -> Self {
         Self { kind, position: None, context: excerpt(text) }
     }

@@ -5,9 +5,9 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use super::error::{ExprError, ExprErrorKind as Kind};
-use super::names::{Meaning, Names};
+use super::names::{Binding, Names};
 use super::op::Op;
-use super::parse::fold;
+use super::parse::evaluate;
 
 /// The value of an expression without variables, such as `1 - sqrt(2)/2`.
 ///
@@ -20,35 +20,37 @@ use super::parse::fold;
 /// # Ok::<(), glmstep::expr::ExprError>(())
 /// ```
 pub fn constant(text: &str) -> Result<f64, ExprError> {
-    let Wide(value, _) = fold(
+    let DoubleDouble(value, _) = evaluate(
         text,
         &mut Names::default(),
-        |_, value, digits| Wide::literal(value, digits),
+        |_, value, digits| DoubleDouble::literal(value, digits),
         |names, name| match names.resolve(name)? {
-            Meaning::Builtin(PI) => Ok(Wide(PI, 1.224_646_799_147_353_2e-16)),
-            Meaning::Builtin(SQRT_2) => Ok(Wide::from(2.0).sqrt()),
-            Meaning::Builtin(value) => Ok(value.into()),
-            Meaning::Defined(_) => unreachable!("no name has been defined"),
+            Binding::Builtin(PI) => Ok(DoubleDouble(PI, 1.224_646_799_147_353_2e-16)),
+            Binding::Builtin(SQRT_2) => Ok(DoubleDouble::from(2.0).sqrt()),
+            Binding::Builtin(value) => Ok(value.into()),
+            Binding::Defined(_) => unreachable!("no name has been defined"),
         },
-        |_, op, a, b| Ok(Wide::apply(op, a, b)),
+        |_, op, a, b| Ok(DoubleDouble::apply(op, a, b)),
     )?;
     if value.is_finite() { Ok(value) } else { Err(ExprError::whole(text, Kind::NotFinite)) }
 }
 
-/// The sum of a number and what was lost in rounding to it.
+/// The unevaluated sum of a rounded value and its rounding error.
 #[derive(Clone, Copy, Debug)]
-struct Wide(f64, f64);
+struct DoubleDouble(f64, f64);
 
-impl From<f64> for Wide {
+impl From<f64> for DoubleDouble {
     fn from(value: f64) -> Self {
         Self(value, 0.0)
     }
 }
 
-impl Wide {
+impl DoubleDouble {
     /// `value` is the literal correctly rounded; its digits supply the remainder.
     fn literal(value: f64, text: &str) -> Self {
+        /// More significant digits than two `f64` hold.
         const DIGITS: usize = 36;
+        // Outside this range the power of ten below could overflow.
         if !(1e-250..1e290).contains(&value) {
             return value.into();
         }
@@ -62,13 +64,13 @@ impl Wide {
             digits.take(DIGITS).fold(0.0.into(), |sum: Self, d| sum.mul(ten).add(f64::from(d - b'0').into()));
         let scale = exponent + dropped as i64 - decimals as i64;
         let power = ten.powi(scale.abs());
-        let wide = if scale < 0 { whole.div(power) } else { whole.mul(power) };
-        Self(value, wide.add((-value).into()).0)
+        let extended = if scale < 0 { whole.div(power) } else { whole.mul(power) };
+        Self(value, extended.add((-value).into()).0)
     }
 
     fn apply(op: Op, a: Self, b: Self) -> Self {
         let plain = op.apply(a.0, b.0);
-        let wide = match op {
+        let extended = match op {
             Op::Add => a.add(b),
             Op::Sub => a.add(b.neg()),
             Op::Mul => a.mul(b),
@@ -79,10 +81,11 @@ impl Wide {
             Op::Pow if b.0.fract() == 0.0 && b.0.abs() <= 1024.0 => a.powi(b.0 as i64),
             _ => plain.into(),
         };
-        if wide.0.is_finite() && wide.1.is_finite() { wide } else { plain.into() }
+        if extended.0.is_finite() && extended.1.is_finite() { extended } else { plain.into() }
     }
 
-    fn sum(a: f64, b: f64) -> Self {
+    /// a + b without error.
+    fn two_sum(a: f64, b: f64) -> Self {
         let sum = a + b;
         let part = sum - a;
         Self(sum, (a - (sum - part)) + (b - part))
@@ -93,14 +96,14 @@ impl Wide {
     }
 
     fn add(self, other: Self) -> Self {
-        let (high, low) = (Self::sum(self.0, other.0), Self::sum(self.1, other.1));
-        let first = Self::sum(high.0, high.1 + low.0);
-        Self::sum(first.0, first.1 + low.1)
+        let (high, low) = (Self::two_sum(self.0, other.0), Self::two_sum(self.1, other.1));
+        let first = Self::two_sum(high.0, high.1 + low.0);
+        Self::two_sum(first.0, first.1 + low.1)
     }
 
     fn mul(self, other: Self) -> Self {
         let product = self.0 * other.0;
-        Self::sum(product, self.0.mul_add(other.0, -product) + (self.0 * other.1 + self.1 * other.0))
+        Self::two_sum(product, self.0.mul_add(other.0, -product) + (self.0 * other.1 + self.1 * other.0))
     }
 
     fn div(self, other: Self) -> Self {
@@ -110,11 +113,12 @@ impl Wide {
 
     fn sqrt(self) -> Self {
         let root = Self::from(self.0.sqrt());
-        Self::sum(root.0, self.add(root.mul(root).neg()).0 / (2.0 * root.0))
+        Self::two_sum(root.0, self.add(root.mul(root).neg()).0 / (2.0 * root.0))
     }
 
     fn powi(self, exponent: i64) -> Self {
-        let (mut power, mut square, mut bits) = (Self::from(1.0), self, exponent.unsigned_abs());
+        let (mut power, mut square) = (Self::from(1.0), self);
+        let mut bits = exponent.unsigned_abs();
         while bits > 0 {
             if bits % 2 == 1 {
                 power = power.mul(square);

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::error::ExprErrorKind as Kind;
 use super::op::Op;
 
+/// Bounds the memory that a session file can claim, since derivatives multiply the nodes.
 const MAX_NODES: usize = 3_000_000;
 
 /// An expression. It has meaning only for the [`Compiler`](super::Compiler) that made it, and its clones.
@@ -63,11 +64,13 @@ impl Graph {
 
     /// The operation, simplified. Nothing is reassociated, and 0*x stays, so that a NaN in x shows.
     pub(super) fn apply(&mut self, op: Op, a: Expr, b: Expr) -> Expr {
-        let ordinary = |x: f64| x.is_finite() && x != 0.0;
+        let is_finite_nonzero = |x: f64| x.is_finite() && x != 0.0;
         match (op, self.value(a), self.value(b)) {
             (_, Some(x), Some(y)) => self.number(op.apply(x, y)),
             (Op::Chain, Some(0.0), _) | (Op::Chain, _, Some(0.0)) => self.number(0.0),
-            (Op::Chain, Some(x), _) | (Op::Chain, _, Some(x)) if ordinary(x) => self.apply(Op::Mul, a, b),
+            (Op::Chain, Some(x), _) | (Op::Chain, _, Some(x)) if is_finite_nonzero(x) => {
+                self.apply(Op::Mul, a, b)
+            }
             (Op::Add | Op::Sub, _, Some(0.0)) | (Op::Mul | Op::Div | Op::Pow, _, Some(1.0)) => a,
             (Op::Add, Some(0.0), _) | (Op::Mul, Some(1.0), _) => b,
             (Op::Mul, Some(-1.0), _) => self.unary(Op::Neg, b),
@@ -87,9 +90,10 @@ impl Graph {
         }
     }
 
-    /// The nodes that `roots` need, each after its arguments. The cost does not depend on the others.
+    /// The nodes that `roots` need, each after its arguments. The cost does not grow with the rest of the graph.
     pub(super) fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
-        let (mut seen, mut pending) = (HashSet::new(), roots.to_vec());
+        let mut seen = HashSet::new();
+        let mut pending = roots.to_vec();
         while let Some(expr) = pending.pop() {
             if seen.insert(expr)
                 && let Node::Apply(_, a, b) = self.node(expr)

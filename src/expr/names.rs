@@ -32,7 +32,7 @@ const CONSTANTS: [(&str, f64); 17] = [
 /// parameter that was left undefined than a constant or the time.
 const EXACT_ONLY: [&str; 4] = ["E", "GAMMA", "DEG", "PHI"];
 
-/// The key under which names that differ only in letter case meet.
+/// A key that is equal for names that differ only in letter case.
 pub(crate) fn fold_case(name: &str) -> String {
     name.to_lowercase()
 }
@@ -44,7 +44,7 @@ pub(crate) fn is_builtin(name: &str) -> bool {
 
 /// What a name refers to.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Meaning {
+pub(super) enum Binding {
     Defined(Expr),
     Builtin(f64),
 }
@@ -80,18 +80,18 @@ impl Names {
         }
     }
 
-    /// An exact match, the user's before a built-in one; then one in any case, in the same order.
-    pub(super) fn resolve(&self, name: &str) -> Result<Meaning, Kind> {
+    /// Looks for an exact match and then for one in any case. Each time, a defined name hides a built-in one.
+    pub(super) fn resolve(&self, name: &str) -> Result<Binding, Kind> {
         if let Some(&(value, _)) = self.exact.get(name) {
-            return Ok(Meaning::Defined(value));
+            return Ok(Binding::Defined(value));
         }
         if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == name) {
-            return Ok(Meaning::Builtin(value));
+            return Ok(Binding::Builtin(value));
         }
         if let Some(Spellings { variables, parameter }) = self.any_case.get(&fold_case(name)) {
             let mut matches = variables.iter().chain(parameter.iter().filter(|&p| !variables.contains(p)));
             match (matches.next(), matches.next()) {
-                (Some(only), None) => return Ok(Meaning::Defined(self.exact[only].0)),
+                (Some(only), None) => return Ok(Binding::Defined(self.exact[only].0)),
                 (Some(one), Some(other)) => {
                     let [name, one, other] = [name, one, other].map(excerpt);
                     return Err(Kind::Ambiguous(format!("`{name}` could be `{one}` or `{other}`")));
@@ -99,12 +99,10 @@ impl Names {
                 _ => {}
             }
         }
-        match CONSTANTS.iter().find(|c| c.0.eq_ignore_ascii_case(name) && !EXACT_ONLY.contains(&c.0)) {
-            Some(&(_, value)) => Ok(Meaning::Builtin(value)),
-            None => {
-                let known = self.exact.keys().map(String::as_str).chain(CONSTANTS.map(|c| c.0));
-                Err(Kind::UnknownName { name: excerpt(name), nearest: nearest(name, known) })
-            }
-        }
+        let builtin = CONSTANTS.iter().find(|c| c.0.eq_ignore_ascii_case(name) && !EXACT_ONLY.contains(&c.0));
+        builtin.map(|&(_, value)| Binding::Builtin(value)).ok_or_else(|| {
+            let known = self.exact.keys().map(String::as_str).chain(CONSTANTS.map(|c| c.0));
+            Kind::UnknownName { name: excerpt(name), nearest: nearest(name, known) }
+        })
     }
 }

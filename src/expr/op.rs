@@ -42,7 +42,7 @@ pub(super) enum Op {
     Gamma,
     Erf,
     Erfc,
-    /// The product of the chain rule: zero if either factor is, even beside an infinity or a NaN.
+    /// The product of the chain rule: zero if either factor is zero, even if the other is infinite or NaN.
     Chain,
     /// ψ⁽ᵃ⁾(b), for the derivatives of Γ.
     Polygamma,
@@ -135,7 +135,7 @@ impl Op {
     }
 }
 
-/// Whether Jₙ is available. Its cost grows with n.
+/// Whether Jₙ is available: n is whole, and at most 1000 in size, since the cost grows with n.
 pub(super) fn is_bessel_order(n: f64) -> bool {
     n.fract() == 0.0 && n.abs() <= 1000.0
 }

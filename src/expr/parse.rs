@@ -8,11 +8,12 @@ use super::op::{FUNCTIONS, Op};
 use crate::text::{excerpt, nearest};
 
 const MAX_BYTES: usize = 1 << 20;
+/// Bounds the parser's recursion, so that no input overflows the stack.
 const MAX_NESTING: usize = 256;
 
 /// One step of an expression in postfix order.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Item<'a> {
+enum Item<'a> {
     /// A literal's value and its digits.
     Number(f64, &'a str),
     Name(&'a str),
@@ -22,7 +23,7 @@ pub(super) enum Item<'a> {
     Swapped(Op),
 }
 
-/// The infix operators but `^`, with their binding strength. A longer symbol comes before its prefix.
+/// The infix operators except `^`, with their precedence. A longer symbol comes before its prefix.
 const INFIX: [(&str, u8, Item<'static>); 13] = [
     ("||", 1, Item::Binary(Op::Or)),
     ("&&", 2, Item::Binary(Op::And)),
@@ -41,7 +42,7 @@ const INFIX: [(&str, u8, Item<'static>); 13] = [
 const PRODUCT: u8 = 6;
 
 /// The items of `text` in postfix order, each with its byte offset.
-pub(super) fn parse(text: &str) -> Result<Vec<(usize, Item<'_>)>, ExprError> {
+fn parse(text: &str) -> Result<Vec<(usize, Item<'_>)>, ExprError> {
     if text.len() > MAX_BYTES {
         return Err(ExprError::whole(text, Kind::Limit { what: "bytes", limit: MAX_BYTES }));
     }
@@ -67,6 +68,7 @@ pub(crate) fn is_name(text: &str) -> bool {
     !text.is_empty() && word(text) == text && !text.starts_with(|c: char| c.is_numeric())
 }
 
+/// The run of letters, digits, `_` and `$` at the start of `text`.
 fn word(text: &str) -> &str {
     &text[..text.find(|c: char| !c.is_alphanumeric() && c != '_' && c != '$').unwrap_or(text.len())]
 }
@@ -112,28 +114,26 @@ impl<'a> Parser<'a> {
         found
     }
 
-    /// Operands joined by operators of at least this strength, grouped to the left.
-    fn infix(&mut self, weakest: u8) -> Result<(), ExprError> {
-        self.signed(weakest > PRODUCT)?;
+    /// Operands joined by operators of at least this precedence, grouped to the left.
+    fn infix(&mut self, min_precedence: u8) -> Result<(), ExprError> {
+        self.signed(min_precedence > PRODUCT)?;
         loop {
             let (rest, at) = (self.rest(), self.offset);
-            match INFIX.iter().find(|(symbol, ..)| rest.starts_with(symbol)) {
-                Some(&(symbol, strength, item)) if strength >= weakest => {
-                    self.offset += symbol.len();
-                    self.infix(strength + 1)?;
-                    self.items.push((at, item));
-                }
-                _ => return Ok(()),
-            }
+            let next = INFIX.iter().find(|(symbol, ..)| rest.starts_with(symbol));
+            let Some(&(symbol, precedence, item)) = next.filter(|op| op.1 >= min_precedence) else {
+                return Ok(());
+            };
+            self.offset += symbol.len();
+            self.infix(precedence + 1)?;
+            self.items.push((at, item));
         }
     }
 
     /// A power with any signs before it. `in_product` says that it follows `*`, `/`, `%` or `^`.
     fn signed(&mut self, in_product: bool) -> Result<(), ExprError> {
         if self.depth > MAX_NESTING {
-            return Err(
-                self.error(self.offset, Kind::Limit { what: "levels of nesting", limit: MAX_NESTING })
-            );
+            let kind = Kind::Limit { what: "levels of nesting", limit: MAX_NESTING };
+            return Err(self.error(self.offset, kind));
         }
         self.depth += 1;
         let (mut negative, mut minus_last) = (false, false);
@@ -243,8 +243,8 @@ fn unknown_function(name: &str) -> Kind {
     Kind::UnknownFunction { name: excerpt(name), nearest }
 }
 
-/// Works through the items with a stack of values. `combine` gets an operand twice if it is the only one.
-pub(super) fn fold<'a, T: Copy, S>(
+/// Parses `text` and evaluates it over any type of value. `combine` gets a unary operation's operand twice.
+pub(super) fn evaluate<'a, T: Copy, S>(
     text: &'a str,
     state: &mut S,
     number: impl Fn(&mut S, f64, &'a str) -> T,
@@ -261,13 +261,9 @@ pub(super) fn fold<'a, T: Copy, S>(
                 let a = pop(&mut stack);
                 combine(state, op, a, a)
             }
-            Item::Binary(op) => {
+            Item::Binary(op) | Item::Swapped(op) => {
                 let (b, a) = (pop(&mut stack), pop(&mut stack));
-                combine(state, op, a, b)
-            }
-            Item::Swapped(op) => {
-                let (b, a) = (pop(&mut stack), pop(&mut stack));
-                combine(state, op, b, a)
+                if let Item::Swapped(_) = item { combine(state, op, b, a) } else { combine(state, op, a, b) }
             }
         };
         stack.push(value.map_err(|kind| ExprError::at(text, at, kind))?);

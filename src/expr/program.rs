@@ -16,12 +16,12 @@ struct Instruction {
 
 /// Compiled expressions, made by [`Compiler::compile`](super::Compiler::compile).
 ///
-/// Evaluation looks up no name and can run on many threads at once. It allocates nothing, but for one buffer
+/// Evaluation looks up no name and can run on many threads at once. It allocates nothing, except one buffer
 /// per thread the first time that a program of more than 256 registers runs there. A slot that the caller
 /// does not supply reads as NaN.
 #[derive(Clone, Debug)]
 pub struct Program {
-    /// The first registers.
+    /// The values of the first registers.
     constants: Vec<f64>,
     /// The slots that fill the next registers, in rising order.
     inputs: Vec<usize>,
@@ -30,8 +30,12 @@ pub struct Program {
     registers: usize,
 }
 
+/// The sizes of the register files on the stack. The small one saves clearing 2 kB for a short program.
+const FEW_REGISTERS: usize = 24;
+const MAX_STACK_REGISTERS: usize = 256;
+
 thread_local! {
-    static LARGE: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
+    static HEAP_REGISTERS: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Program {
@@ -54,7 +58,8 @@ impl Program {
         inputs.sort_unstable();
         let loaded = constants.iter().map(|c| c.1).chain(inputs.iter().map(|i| i.1));
         let mut register: HashMap<Expr, u32> = loaded.zip(0..).collect();
-        let (mut registers, mut free) = (register.len(), Vec::new());
+        let mut registers = register.len();
+        let mut free = Vec::new();
         let mut code = Vec::with_capacity(steps.len());
         for (expr, op, a, b) in steps {
             for argument in [a, b] {
@@ -109,9 +114,9 @@ impl Program {
     /// As [`eval`](Self::eval), with the slots in consecutive pieces such as `&[&[t], y]`.
     pub fn eval_parts(&self, slots: &[&[f64]], out: &mut [f64]) {
         match self.registers {
-            0..=24 => self.run(&mut [0.0; 24], slots, out),
-            25..=256 => self.run(&mut [0.0; 256], slots, out),
-            count => LARGE.with_borrow_mut(|registers| {
+            ..=FEW_REGISTERS => self.run(&mut [0.0; FEW_REGISTERS], slots, out),
+            count if count <= MAX_STACK_REGISTERS => self.run(&mut [0.0; MAX_STACK_REGISTERS], slots, out),
+            count => HEAP_REGISTERS.with_borrow_mut(|registers| {
                 registers.resize(count.max(registers.len()), 0.0);
                 self.run(registers, slots, out);
             }),

@@ -17,7 +17,7 @@ impl Tableau {
         self.order
     }
 
-    /// The parts of the right-hand side that it weighs: `Whole`, or `Implicit` and then `Explicit`.
+    /// The parts of the right-hand side that the tableau has weights for: `Whole`, or `Implicit` and then `Explicit`.
     pub fn parts(&self) -> Vec<Part> {
         self.terms.iter().map(|term| term.part).collect()
     }
@@ -57,12 +57,12 @@ impl Tableau {
         &self.outputs
     }
 
-    /// The order q of its own error estimate, which is O(h^(q + 1)), if it has one.
+    /// The order q of the tableau's own error estimate, which is O(h^(q + 1)), if it has one.
     pub fn estimate_order(&self) -> Option<usize> {
         self.estimate.as_ref().map(|estimate| estimate.order)
     }
 
-    fn term_of(&self, part: Part) -> Option<&Term> {
+    pub(super) fn term_of(&self, part: Part) -> Option<&Term> {
         self.terms.iter().find(|term| term.part == part)
     }
 }

@@ -2,11 +2,14 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::validate::{check_matrix, check_parts};
+use super::validate::{check_parts, check_row};
 use super::{Estimate, Input, Part, Tableau, TableauError, Term};
 
-/// A, B and the part of the right-hand side that they weigh.
+/// A part of the right-hand side, with its A and B.
 pub(crate) type Weights = (Part, Array2<f64>, Array2<f64>);
+
+/// A short sum of coefficients that is smaller than this counts as zero.
+pub(super) const ROUND_OFF: f64 = 1e-12;
 
 impl Tableau {
     /// The most stages that a tableau may have.
@@ -51,9 +54,8 @@ impl Tableau {
         inputs: Vec<Input>,
         order: usize,
     ) -> Result<Self, TableauError> {
-        Self::assemble(vec![(Part::Whole, a, b)], u, v, inputs.clone(), inputs, order)?
-            .verified()?
-            .tracking_error()
+        let tableau = Self::assemble(vec![(Part::Whole, a, b)], u, v, inputs.clone(), inputs, order)?;
+        tableau.verified()?.with_global_error_estimate()
     }
 
     /// A general linear IMEX pair, each half as (A, B).
@@ -66,7 +68,7 @@ impl Tableau {
         order: usize,
     ) -> Result<Self, TableauError> {
         let halves = vec![(Part::Implicit, implicit.0, implicit.1), (Part::Explicit, explicit.0, explicit.1)];
-        Self::assemble(halves, u, v, inputs.clone(), inputs, order)?.verified()?.tracking_error()
+        Self::assemble(halves, u, v, inputs.clone(), inputs, order)?.verified()?.with_global_error_estimate()
     }
 
     /// Adds an error estimate from embedded weights of the given order: one vector, or for an IMEX pair
@@ -79,11 +81,11 @@ impl Tableau {
         }
         let mut stages = Vec::new();
         for (term, embedded) in self.terms.iter().zip(weights) {
-            check_matrix(name, embedded.view().insert_axis(Axis(0)), (1, self.stages()))?;
+            check_row(name, embedded, self.stages())?;
             stages.push(&term.b.row(0) - embedded);
         }
-        let (inputs, order) = (Array1::zeros(self.inputs.len()), order.min(self.order));
-        self.with_estimate(Estimate::new(stages, inputs, order))
+        let estimate = Estimate::new(stages, Array1::zeros(self.inputs.len()), order.min(self.order));
+        self.with_estimate(estimate)
     }
 
     /// Lets the engine form rows from earlier stage values (Shu–Osher form) where that saves storage.
@@ -93,14 +95,14 @@ impl Tableau {
         self
     }
 
-    /// Takes the estimate from the global error, if that is an input.
-    fn tracking_error(self) -> Result<Self, TableauError> {
+    /// If the global error is an input, makes its change over a step the local error estimate.
+    fn with_global_error_estimate(self) -> Result<Self, TableauError> {
         let Some(k) = self.inputs.iter().position(|&input| input == Input::GlobalError) else {
             return Ok(self);
         };
         // An estimate that is zero on every y′ = f(t) would let error control accept any step there.
         let moment = |term: &Term, n: usize| term.b.row(k).dot(&term.c.mapv(|c| c.powi(n as i32)));
-        if self.terms.iter().any(|term| (0..=self.order + 1).all(|n| moment(term, n).abs() < 1e-12)) {
+        if self.terms.iter().any(|term| (0..=self.order + 1).all(|n| moment(term, n).abs() < ROUND_OFF)) {
             return Ok(self);
         }
         let stages = self.terms.iter().map(|term| term.b.row(k).to_owned()).collect();
@@ -110,14 +112,14 @@ impl Tableau {
         self.with_estimate(Estimate::new(stages, inputs, order))
     }
 
-    /// Adds an estimate, once it is shown to have its order.
+    /// Adds an estimate, after verifying its order.
     pub(crate) fn with_estimate(mut self, estimate: Estimate) -> Result<Self, TableauError> {
         self.verify_estimate(&estimate)?;
         self.estimate = Some(estimate);
         Ok(self)
     }
 
-    /// A Runge–Kutta method or pair whose order is taken on trust.
+    /// A Runge–Kutta method or pair whose order is not verified.
     pub(crate) fn one_step(
         halves: Vec<(Part, Array2<f64>, Array1<f64>)>,
         order: usize,
@@ -128,7 +130,7 @@ impl Tableau {
         Self::assemble(weights, u, v, vec![Input::SOLUTION], vec![Input::SOLUTION], order)
     }
 
-    /// A well-formed tableau whose order is taken on trust.
+    /// A well-formed tableau whose order is not verified.
     pub(crate) fn assemble(
         weights: Vec<Weights>,
         u: Array2<f64>,
@@ -142,8 +144,7 @@ impl Tableau {
             .into_iter()
             .map(|(part, a, b)| {
                 // The abscissae are the stage values for y′ = 1, y(0) = 0, h = 1, all of it in this part.
-                let clock: Array1<f64> = inputs.iter().map(|input| input.of_power(part, 1, 0.0)).collect();
-                let c = (a.sum_axis(Axis(1)) + u.dot(&clock)).mapv(snap_to_ends);
+                let c = (a.sum_axis(Axis(1)) + u.dot(&inputs_of_power(&inputs, part, 1))).mapv(snap_to_ends);
                 Term { part, a, b, c }
             })
             .collect();
@@ -174,7 +175,13 @@ impl Tableau {
 
 /// Removes the round-off from a row sum of 0 or 1, so that no stage falls just outside its step.
 fn snap_to_ends(c: f64) -> f64 {
-    [0.0, 1.0].into_iter().find(|end| (c - end).abs() < 1e-13).unwrap_or(c)
+    const ROW_SUM_ROUND_OFF: f64 = 1e-13;
+    [0.0, 1.0].into_iter().find(|end| (c - end).abs() < ROW_SUM_ROUND_OFF).unwrap_or(c)
+}
+
+/// [`Input::of_power`] at t = 0, for each input.
+pub(super) fn inputs_of_power(inputs: &[Input], part: Part, n: usize) -> Array1<f64> {
+    inputs.iter().map(|input| input.of_power(part, n, 0.0)).collect()
 }
 
 impl Estimate {
@@ -185,7 +192,7 @@ impl Estimate {
 }
 
 impl Input {
-    /// What this vector is at time `t` for y = tⁿ and h = 1, where y′ lies wholly in `part`.
+    /// The exact value of this input at time `t` for y = tⁿ and h = 1, where y′ lies wholly in `part`.
     pub(crate) fn of_power(self, part: Part, n: usize, t: f64) -> f64 {
         let power = |base: f64, exponent: usize| base.powi(exponent as i32);
         match self {
@@ -201,7 +208,7 @@ impl Input {
         }
     }
 
-    /// How many steps back it lies.
+    /// The lag of a value or derivative, and 0 for any other input.
     pub(crate) fn steps_back(self) -> usize {
         match self {
             Self::Value { lag } | Self::Derivative { lag, .. } => lag,

@@ -1,4 +1,4 @@
-//! Why matrices do not make a tableau.
+//! The errors of a tableau's constructors.
 
 use super::OrderCondition;
 

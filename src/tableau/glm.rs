@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2};
 
-/// A share of the right-hand side of y′ = E(t, y) + I(t, y).
+/// A part of the right-hand side of y′ = E(t, y) + I(t, y).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Part {
     /// E + I, as every scheme but an IMEX pair sees it.
@@ -43,7 +43,7 @@ impl Input {
     pub const SOLUTION: Self = Self::Value { lag: 0 };
 }
 
-/// The weights with which one part of the right-hand side enters a step.
+/// The matrices A and B, and the abscissae c, of one part of the right-hand side.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Term {
     pub part: Part,
@@ -82,9 +82,9 @@ pub struct Tableau {
     pub(crate) outputs: Vec<Input>,
     pub(crate) order: usize,
     pub(crate) estimate: Option<Estimate>,
-    /// Rows may be formed from earlier stage values (Shu–Osher form) where that saves storage.
+    /// Whether rows may be formed from earlier stage values (Shu–Osher form) where that saves storage.
     pub(crate) low_storage: bool,
-    /// A linear multistep formula whose weights follow a changing step. It has one stage, which is the new
+    /// Whether this is a linear multistep formula with variable-step weights. Its one stage is the new
     /// solution: the first rows of B and V repeat A and U, and the other rows only move history.
     pub(crate) variable_step: bool,
 }

@@ -8,14 +8,14 @@ use super::{Input, Part, Tableau, TableauError};
 impl Tableau {
     /// The linear multistep method yₙ₊₁ = Σⱼ `values[j]` yₙ₋ⱼ + h Σⱼ `derivatives[j]` fₙ₊₁₋ⱼ.
     ///
-    /// It is explicit if `derivatives[0]` is zero. Its weights follow a changing step.
+    /// It is explicit if `derivatives[0]` is zero. Its weights are recomputed when the step changes.
     pub fn multistep(values: &[f64], derivatives: &[f64], order: usize) -> Result<Self, TableauError> {
         Self::formula(values, &[(Part::Whole, derivatives)], order)?.verified()
     }
 
     /// The linear multistep pair yₙ₊₁ = Σⱼ `values[j]` yₙ₋ⱼ + h Σⱼ (`implicit[j]` Iₙ₊₁₋ⱼ + `explicit[j]` Eₙ₊₁₋ⱼ).
     ///
-    /// `explicit[0]` must be zero. Its weights follow a changing step.
+    /// `explicit[0]` must be zero. Its weights are recomputed when the step changes.
     pub fn imex_multistep(
         values: &[f64],
         implicit: &[f64],
@@ -27,7 +27,7 @@ impl Tableau {
 
     /// The backward differentiation formula of order 1 to 6: Σⱼ ∇ʲyₙ₊₁ / j = h fₙ₊₁.
     pub(crate) fn backward_differentiation(order: usize) -> Result<Self, TableauError> {
-        // Times 60, every sum is a whole number, so each weight is rounded once.
+        // 60 is the least common multiple of 1 to 6. Scaled by it every sum is whole, so each weight is rounded once.
         let leading: f64 = (1..=order).map(|j| 60.0 / j as f64).sum();
         let mut binomial = -1.0;
         let value = |j: usize| {
@@ -43,10 +43,10 @@ impl Tableau {
     }
 
     fn formula(values: &[f64], derivatives: &[(Part, &[f64])], order: usize) -> Result<Self, TableauError> {
-        let mut inputs: Vec<Input> = (0..significant(values).len()).map(|lag| Input::Value { lag }).collect();
-        let mut row = significant(values).to_vec();
+        let mut inputs: Vec<Input> = (0..trim_zeros(values).len()).map(|lag| Input::Value { lag }).collect();
+        let mut row = trim_zeros(values).to_vec();
         for &(part, weights) in derivatives {
-            for (lag, &weight) in significant(weights).iter().skip(1).enumerate() {
+            for (lag, &weight) in trim_zeros(weights).iter().skip(1).enumerate() {
                 inputs.push(Input::Derivative { part, lag });
                 row.push(weight);
             }
@@ -74,6 +74,6 @@ impl Tableau {
 }
 
 /// The weights without their trailing zeros, which would only lengthen the history.
-fn significant(weights: &[f64]) -> &[f64] {
+fn trim_zeros(weights: &[f64]) -> &[f64] {
     &weights[..weights.iter().rposition(|&weight| weight != 0.0).map_or(0, |last| last + 1)]
 }

@@ -13,7 +13,7 @@ pub(crate) fn legendre(n: usize, t: f64) -> f64 {
     current
 }
 
-/// Its integral from 0 to `t`.
+/// The integral of [`legendre`] from 0 to `t`.
 pub(crate) fn legendre_integral(n: usize, t: f64) -> f64 {
     match n {
         0 => t,

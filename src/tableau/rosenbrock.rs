@@ -1,8 +1,8 @@
 //! Rosenbrock tableaux from matrices.
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2, s};
 
-use super::validate::{check_count, check_lower, check_matrix};
+use super::validate::{check_count, check_lower, check_matrix, check_row};
 use super::{RosenbrockTableau, Tableau, TableauError};
 
 /// Embedded weights and their order.
@@ -25,7 +25,9 @@ impl RosenbrockTableau {
     /// The method from the form that codes use (Hairer and Wanner, Solving ODEs II, IV.7.17):
     /// a = αΓ⁻¹, C = I/γ − Γ⁻¹ and m = bΓ⁻¹, where γ is every diagonal entry of Γ.
     pub(crate) fn from_transformed(
-        (a, c, diagonal): (Array2<f64>, Array2<f64>, f64),
+        a: Array2<f64>,
+        c: Array2<f64>,
+        diagonal: f64,
         m: Array1<f64>,
         order: usize,
         embedded: Embedded,
@@ -55,11 +57,9 @@ fn check(
     check_matrix(implicit_name, implicit.view(), (stages, stages))?;
     check_lower(explicit_name, explicit, true)?;
     check_lower(implicit_name, implicit, false)?;
-    check_matrix("the vector of weights", b.view().insert_axis(Axis(0)), (1, stages))?;
-    match embedded {
-        Some((weights, _)) => {
-            check_matrix("the embedded row", weights.view().insert_axis(Axis(0)), (1, stages))
-        }
-        None => Ok(()),
+    check_row("the vector of weights", b, stages)?;
+    if let Some((weights, _)) = embedded {
+        check_row("the embedded row", weights, stages)?;
     }
+    Ok(())
 }

@@ -1,11 +1,13 @@
 //! The checks that make matrices a well-formed tableau.
 
-use ndarray::{Array1, Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use super::construct::Weights;
+use super::analysis::TOLERANCE;
+use super::construct::{Weights, inputs_of_power};
 use super::{Input, Part, Tableau, TableauError};
 
-const LARGEST_COEFFICIENT: f64 = 1e15;
+/// About 1/ε: with a coefficient of this size a step would be all round-off.
+const MAX_COEFFICIENT: f64 = 1e15;
 
 pub(super) fn check_count(what: &'static str, found: usize, limit: usize) -> Result<(), TableauError> {
     if (1..=limit).contains(&found) { Ok(()) } else { Err(TableauError::Count { what, limit, found }) }
@@ -20,10 +22,14 @@ pub(super) fn check_matrix(
     if entries.dim() != expected {
         return Err(TableauError::Shape { matrix, expected, found: entries.dim() });
     }
-    match entries.indexed_iter().find(|(_, value)| value.is_nan() || value.abs() >= LARGEST_COEFFICIENT) {
+    match entries.indexed_iter().find(|(_, value)| value.is_nan() || value.abs() >= MAX_COEFFICIENT) {
         Some(((i, j), &value)) => Err(TableauError::Coefficient { matrix, row: i + 1, column: j + 1, value }),
         None => Ok(()),
     }
+}
+
+pub(super) fn check_row(name: &'static str, row: &Array1<f64>, length: usize) -> Result<(), TableauError> {
+    check_matrix(name, row.view().insert_axis(Axis(0)), (1, length))
 }
 
 /// Checks that there is nothing above the diagonal, nor on it if `strictly`.
@@ -46,7 +52,7 @@ pub(super) fn check_parts(
     check_count("stages", stages, Tableau::MAX_STAGES)?;
     for vectors in [inputs, outputs] {
         check_count("inputs", vectors.len(), Tableau::MAX_INPUTS)?;
-        check_meanings(vectors, weights)?;
+        check_inputs(vectors, weights)?;
     }
     for (part, a, b) in weights {
         let (a_name, b_name) = match part {
@@ -64,12 +70,10 @@ pub(super) fn check_parts(
     check_matrix("V", v.view(), (outputs.len(), inputs.len()))?;
 
     // Preconsistency: a constant solution must pass through the stages and the outputs unchanged.
-    let constant = |vectors: &[Input]| -> Array1<f64> {
-        vectors.iter().map(|vector| vector.of_power(Part::Whole, 0, 0.0)).collect()
-    };
+    let constant = |vectors| inputs_of_power(vectors, Part::Whole, 0);
     for (name, matrix, expected) in [("U", u, Array1::ones(stages)), ("V", v, constant(outputs))] {
         let sums = matrix.dot(&constant(inputs));
-        if let Some(i) = (0..sums.len()).find(|&i| (sums[i] - expected[i]).abs() > 1e-9) {
+        if let Some(i) = (0..sums.len()).find(|&i| (sums[i] - expected[i]).abs() > TOLERANCE) {
             return Err(TableauError::Inputs(format!(
                 "in row {} of {name}, the weights of the values of y add up to {}, not {}",
                 i + 1,
@@ -81,7 +85,7 @@ pub(super) fn check_parts(
     Ok(())
 }
 
-fn check_meanings(vectors: &[Input], weights: &[Weights]) -> Result<(), TableauError> {
+fn check_inputs(vectors: &[Input], weights: &[Weights]) -> Result<(), TableauError> {
     let refuse = |reason: String| Err(TableauError::Inputs(reason));
     if vectors[0] != Input::SOLUTION {
         return refuse(format!("the first must be the solution, not {}", vectors[0]));

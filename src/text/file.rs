@@ -1,4 +1,4 @@
-//! Text as people save it: reading and decoding a file within a limit.
+//! Reads a text file of bounded size, in any common encoding and perhaps compressed.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -7,7 +7,9 @@ use std::path::Path;
 use encoding_rs::{CoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
+/// The bytes that are read or decoded between two checks of the limit.
 const CHUNK: usize = 1 << 16;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 /// Why a file could not be read as text. The message does not name the file.
 #[derive(Debug, thiserror::Error)]
@@ -20,7 +22,7 @@ pub enum TextError {
     #[error("cannot decompress the file: {0}")]
     Gzip(io::Error),
     /// The file, or the text it holds, is past the limit.
-    #[error("the file is too large: the limit is {}, also after decompression", size(*limit))]
+    #[error("the file is too large: the limit is {}, also after decompression", format_size(*limit))]
     TooLarge {
         /// The limit in bytes.
         limit: usize,
@@ -33,7 +35,7 @@ pub enum TextError {
     },
 }
 
-fn size(bytes: usize) -> String {
+fn format_size(bytes: usize) -> String {
     if bytes >= 1 << 20 { format!("{} MiB", bytes.div_ceil(1 << 20)) } else { format!("{bytes} bytes") }
 }
 
@@ -49,7 +51,7 @@ pub(crate) fn read(path: &Path, limit: usize) -> Result<String, TextError> {
     let mut magic = Vec::new();
     file.by_ref().take(2).read_to_end(&mut magic).map_err(TextError::Io)?;
     let stream = magic.as_slice().chain(file).take((limit as u64).saturating_add(1));
-    let bytes = if magic == [0x1f, 0x8b] {
+    let bytes = if magic == GZIP_MAGIC {
         read_all(MultiGzDecoder::new(stream), 0, limit, TextError::Gzip)?
     } else {
         read_all(stream, length as usize, limit, TextError::Io)?
@@ -82,7 +84,7 @@ fn read_all(
     Ok(bytes)
 }
 
-/// The room to reserve for `more` bytes. Doubling would take twice the limit just before reaching it.
+/// The capacity to add for `more` bytes. A buffer grows by an eighth, since doubling could take twice the limit.
 fn growth(length: usize, capacity: usize, more: usize) -> usize {
     if length + more <= capacity { 0 } else { more.max(length / 8) }
 }
@@ -97,13 +99,13 @@ fn out_of_memory(_: std::collections::TryReserveError) -> TextError {
 /// Valid UTF-8 is read as such whatever it declares, since editors change the encoding and keep the
 /// declaration. `limit` bounds the bytes of the result.
 fn decode(mut bytes: Vec<u8>, limit: usize) -> Result<String, TextError> {
-    let marked = Encoding::for_bom(&bytes);
-    bytes.drain(..marked.map_or(0, |(_, length)| length));
-    let wide = marked.map(|(encoding, _)| encoding).filter(|&e| e != UTF_8).or_else(|| guess_utf16(&bytes));
-    let text = match wide {
+    let (marked, mark_length) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
+    bytes.drain(..mark_length);
+    let utf16 = if marked == UTF_8 { guess_utf16(&bytes) } else { Some(marked) };
+    let text = match utf16 {
         Some(encoding) => transcode(&bytes, encoding, limit)?,
         None => String::from_utf8(bytes).or_else(|error| {
-            transcode(error.as_bytes(), declared(error.as_bytes()).unwrap_or(WINDOWS_1252), limit)
+            transcode(error.as_bytes(), declared_encoding(error.as_bytes()).unwrap_or(WINDOWS_1252), limit)
         })?,
     };
     if text.len() > limit {
@@ -115,14 +117,15 @@ fn decode(mut bytes: Vec<u8>, limit: usize) -> Result<String, TextError> {
     Ok(text)
 }
 
-/// Markup is ASCII, so in UTF-16 every other byte of it is zero.
+/// Detects UTF-16 without a byte-order mark, from the first 512 bytes: in ASCII markup every other byte is zero.
 fn guess_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let zeros = |first| bytes.iter().take(512).skip(first).step_by(2).filter(|&&byte| byte == 0).count();
     let pairs = bytes.len().min(512) / 2;
     [(0, UTF_16BE), (1, UTF_16LE)].into_iter().find(|&(first, _)| 2 * zeros(first) > pairs).map(|(_, e)| e)
 }
 
-fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+/// The encoding that an XML declaration in the first 1024 bytes names.
+fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(1024)]).to_ascii_lowercase();
     let declaration = head.trim_start().strip_prefix("<?xml")?.split('>').next()?;
     let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
@@ -132,7 +135,8 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
 
 fn transcode(mut bytes: &[u8], encoding: &'static Encoding, limit: usize) -> Result<String, TextError> {
     let mut decoder = encoding.new_decoder_without_bom_handling();
-    let (mut text, mut chunk) = (String::new(), String::with_capacity(CHUNK));
+    let mut text = String::new();
+    let mut chunk = String::with_capacity(CHUNK);
     loop {
         chunk.clear();
         let (result, read, malformed) = decoder.decode_to_string(bytes, &mut chunk, true);

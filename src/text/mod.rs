@@ -1,4 +1,4 @@
-//! Text that people write: why a file of it cannot be read, and how a message quotes it and suggests names.
+//! Reading text files, and quoting input and suggesting names in error messages.
 
 mod file;
 mod message;

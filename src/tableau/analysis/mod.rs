@@ -15,10 +15,10 @@ use ndarray::Array2;
 pub use order::{ComputedOrder, OrderCondition};
 pub use stability::LinearStability;
 
-/// How closely a condition must hold. It lets in a table that was published to ten digits.
-const TOLERANCE: f64 = 1e-9;
+/// How closely a condition on the coefficients must hold. It admits a table that was published to ten digits.
+pub(super) const TOLERANCE: f64 = 1e-9;
 
 /// The matrix to the power 2^`times`.
-fn squared(matrix: Array2<f64>, times: usize) -> Array2<f64> {
+fn square_repeatedly(matrix: Array2<f64>, times: usize) -> Array2<f64> {
     (0..times).fold(matrix, |power, _| power.dot(&power))
 }

@@ -4,11 +4,18 @@ use std::fmt;
 
 use ndarray::{Array1, Array2};
 
-use super::series::{Defect, GlmSeries, RosenbrockSeries};
+use super::series::{GlmSeries, Residual, RosenbrockSeries};
 use super::trees::{Forest, Tree};
-use super::{TOLERANCE, simplifying, squared};
-use crate::tableau::validate::check_matrix;
+use super::{TOLERANCE, simplifying, square_repeatedly};
+use crate::tableau::construct::inputs_of_power;
+use crate::tableau::validate::check_row;
 use crate::tableau::{Estimate, Input, Part, RosenbrockTableau, Tableau, TableauError};
+
+/// Bounds on the trees of one search, and on trees × stages, which keep it to about a second.
+const MAX_TREES: usize = 150_000;
+const MAX_TREE_STAGES: usize = 6_000_000;
+/// Above this order the trees are too many to be worth checking where Butcher's theorem gives the order.
+const MAX_ORDER_BY_TREES: usize = 8;
 
 /// An order condition that fails.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,7 +47,7 @@ pub struct ComputedOrder {
 }
 
 impl ComputedOrder {
-    fn reaches(self, what: &'static str, declared: usize) -> Result<(), TableauError> {
+    fn require(self, what: &'static str, declared: usize) -> Result<(), TableauError> {
         match self.limited_by {
             _ if (1..=self.order).contains(&declared) => Ok(()),
             Some(condition) if declared > 0 => {
@@ -52,21 +59,21 @@ impl ComputedOrder {
 }
 
 /// How a tree's condition fails.
-struct Miss {
+struct Violation {
     condition: String,
-    defect: f64,
-    /// The error does not build up from step to step, so it costs one order less.
+    residual: f64,
+    /// Whether the error does not build up from step to step, and so costs one order less.
     transient: bool,
 }
 
-/// Checks trees in rising order, up to `highest` nodes or until the work would pass about a second.
+/// Checks trees in rising order, up to `highest` nodes or [`MAX_TREES`] trees.
 fn search(
     colours: usize,
     stages: usize,
     highest: usize,
-    mut check: impl FnMut(&Forest, usize, Tree) -> Option<Miss>,
+    mut check: impl FnMut(&Forest, usize, Tree) -> Option<Violation>,
 ) -> ComputedOrder {
-    let budget = (6_000_000 / stages).min(150_000);
+    let budget = (MAX_TREE_STAGES / stages).min(MAX_TREES);
     let mut forest = Forest::new(colours);
     let mut found = ComputedOrder { order: highest, limited_by: None };
     for index in 0.. {
@@ -77,10 +84,10 @@ fn search(
         if index == budget {
             return ComputedOrder { order: tree.order - 1, limited_by: None };
         }
-        if let Some(Miss { condition, defect, transient }) = check(&forest, index, tree) {
+        if let Some(Violation { condition, residual, transient }) = check(&forest, index, tree) {
             let order = tree.order - usize::from(!transient);
             if order < found.order || found.limited_by.is_none() {
-                let limited_by = Some(OrderCondition { order: tree.order, condition, defect });
+                let limited_by = Some(OrderCondition { order: tree.order, condition, defect: residual });
                 found = ComputedOrder { order, limited_by };
             }
         }
@@ -104,7 +111,7 @@ impl Tableau {
         self.inputs == [Input::SOLUTION] && self.outputs == [Input::SOLUTION]
     }
 
-    fn letters(&self) -> Vec<&'static str> {
+    fn colour_letters(&self) -> Vec<&'static str> {
         let letter = |part| match part {
             Part::Whole => "",
             Part::Implicit => "I",
@@ -120,11 +127,12 @@ impl Tableau {
         }
         // The quadrature rule bounds the order from above, and simplifying assumptions from below.
         let quadrature = simplifying::quadrature_order(self);
-        if simplifying::proves(self, quadrature.order, tolerance) && quadrature.order > 8 {
+        let bound = quadrature.order;
+        if bound > MAX_ORDER_BY_TREES && simplifying::implies_order(self, bound, tolerance) {
             return quadrature;
         }
-        let found = self.order_by_trees(tolerance, highest.min(quadrature.order + 1));
-        if found.order > quadrature.order || found.order == quadrature.order && found.limited_by.is_none() {
+        let found = self.order_by_trees(tolerance, highest.min(bound + 1));
+        if found.order > bound || found.order == bound && found.limited_by.is_none() {
             return quadrature;
         }
         found
@@ -134,35 +142,31 @@ impl Tableau {
     /// eigenvalue 1 of V (Hairer, Nørsett and Wanner, Solving ODEs I, III.8).
     pub(super) fn order_by_trees(&self, tolerance: f64, highest: usize) -> ComputedOrder {
         let identity = Array2::eye(self.outputs.len());
-        let projection = match self.inputs == self.outputs && self.is_zero_stable() {
-            true => squared((identity + &self.v) / 2.0, 20),
-            false => identity,
-        };
-        let (mut series, letters) = (GlmSeries::new(self), self.letters());
+        // The powers of (I + V)/2 tend to E, since its other eigenvalues lie inside the unit circle.
+        let converges = self.inputs == self.outputs && self.is_zero_stable();
+        let projection = if converges { square_repeatedly((identity + &self.v) / 2.0, 20) } else { identity };
+        let mut series = GlmSeries::new(self);
+        let letters = self.colour_letters();
         search(self.terms.len(), self.stages(), highest, |forest, index, tree| {
             series.push(tree);
-            let tolerance = tree.scale(tolerance);
-            let defects = series.outputs(index);
-            let output = defects.iter().position(|defect| !defect.vanishes(tolerance))?;
-            let values: Array1<f64> = defects.iter().map(|defect| defect.value).collect();
-            let lasting = |row| Defect::against(0.0).plus(row, &values);
-            let condition = match self.is_runge_kutta() {
-                true if tree.order == 1 => format!("{} = 1", forest.formula(index, &letters)),
-                true => format!("{} = 1/{}", forest.formula(index, &letters), tree.density.round()),
-                false => {
-                    format!("of the tree {} in {}", forest.brackets(index, &letters), self.outputs[output])
-                }
+            let tolerance = tree.tolerance(tolerance);
+            let residuals = series.outputs(index);
+            let output = residuals.iter().position(|residual| !residual.vanishes(tolerance))?;
+            let values: Array1<f64> = residuals.iter().map(|residual| residual.value).collect();
+            let condition = if !self.is_runge_kutta() {
+                format!("of the tree {} in {}", forest.brackets(index, &letters), self.outputs[output])
+            } else if tree.order == 1 {
+                format!("{} = 1", forest.formula(index, &letters))
+            } else {
+                format!("{} = 1/{}", forest.formula(index, &letters), tree.density.round())
             };
-            // History is started and read as what it is said to be, so it gets no such allowance.
-            let is_history =
-                |output: &Input| output.steps_back() > 0 || matches!(output, Input::Derivative { .. });
-            let transient = self
-                .outputs
-                .iter()
-                .zip(&defects)
-                .all(|(output, defect)| !is_history(output) || defect.vanishes(tolerance))
-                && projection.rows().into_iter().all(|row| lasting(row).vanishes(tolerance));
-            Some(Miss { condition, defect: values[output], transient })
+            // Start-up and dense output take past values and derivatives as exact, so no error in them is transient.
+            let is_history = |y: &Input| y.steps_back() > 0 || matches!(y, Input::Derivative { .. });
+            let mut outputs = self.outputs.iter().zip(&residuals);
+            let history_is_exact = outputs.all(|(y, error)| !is_history(y) || error.vanishes(tolerance));
+            let decays = |row| Residual::new(0.0).plus(row, &values).vanishes(tolerance);
+            let transient = history_is_exact && projection.rows().into_iter().all(decays);
+            Some(Violation { condition, residual: values[output], transient })
         })
     }
 
@@ -172,12 +176,11 @@ impl Tableau {
         tolerance: f64,
         highest: usize,
     ) -> ComputedOrder {
-        let (mut series, letters) = (GlmSeries::new(self), self.letters());
+        let mut series = GlmSeries::new(self);
+        let letters = self.colour_letters();
         search(self.terms.len(), self.stages(), highest, |forest, index, tree| {
             series.push(tree);
-            let tolerance = tree.scale(tolerance);
-            let defect = series.estimate(index, estimate);
-            (!defect.vanishes(tolerance)).then(|| tree_miss(forest, index, &letters, defect))
+            check_tree(forest, index, &letters, series.estimate(index, estimate), tree.tolerance(tolerance))
         })
     }
 
@@ -187,33 +190,30 @@ impl Tableau {
             return Err(TableauError::ZeroUnstable);
         }
         let highest = if self.order == 0 { usize::MAX } else { self.order };
-        self.order_within(TOLERANCE, highest).reaches("method", self.order)?;
+        self.order_within(TOLERANCE, highest).require("method", self.order)?;
         Ok(self)
     }
 
     pub(crate) fn verify_estimate(&self, estimate: &Estimate) -> Result<(), TableauError> {
         let rows = estimate.stages.iter().map(|row| (row, self.stages()));
         for (row, length) in rows.chain([(&estimate.inputs, self.inputs.len())]) {
-            check_matrix("the estimate", row.view().insert_axis(ndarray::Axis(0)), (1, length))?;
+            check_row("the estimate", row, length)?;
         }
         if estimate.stages.iter().flatten().chain(&estimate.inputs).all(|&weight| weight == 0.0) {
             return Err(TableauError::ZeroEstimate);
         }
-        let constant: Array1<f64> =
-            self.inputs.iter().map(|input| input.of_power(Part::Whole, 0, 0.0)).collect();
-        if !Defect::against(0.0).plus(estimate.inputs.view(), &constant).vanishes(TOLERANCE) {
-            return Err(TableauError::Inputs(
-                "the error estimate of a constant solution is not zero".to_owned(),
-            ));
+        let constant = inputs_of_power(&self.inputs, Part::Whole, 0);
+        if !Residual::new(0.0).plus(estimate.inputs.view(), &constant).vanishes(TOLERANCE) {
+            return Err(TableauError::Inputs("the error estimate of a constant solution is not zero".into()));
         }
         self.estimate_order_within(estimate, TOLERANCE, estimate.order.max(1))
-            .reaches("error estimate", estimate.order)
+            .require("error estimate", estimate.order)
     }
 }
 
-fn tree_miss(forest: &Forest, index: usize, letters: &[&str], defect: Defect) -> Miss {
-    let condition = format!("of the tree {}", forest.brackets(index, letters));
-    Miss { condition, defect: defect.value, transient: false }
+fn check_tree(forest: &Forest, index: usize, letters: &[&str], sum: Residual, tol: f64) -> Option<Violation> {
+    let condition = || format!("of the tree {}", forest.brackets(index, letters));
+    (!sum.vanishes(tol)).then(|| Violation { condition: condition(), residual: sum.value, transient: false })
 }
 
 impl RosenbrockTableau {
@@ -230,19 +230,18 @@ impl RosenbrockTableau {
     pub(super) fn order_within(&self, weights: &Array1<f64>, tolerance: f64) -> ComputedOrder {
         let mut series = RosenbrockSeries::new(self);
         search(1, weights.len(), usize::MAX, |forest, index, tree| {
-            let (defect, tolerance) = (series.push(tree, weights), tree.scale(tolerance));
-            (!defect.vanishes(tolerance)).then(|| tree_miss(forest, index, &[""], defect))
+            check_tree(forest, index, &[""], series.push(tree, weights), tree.tolerance(tolerance))
         })
     }
 
     /// The tableau, if it has its declared orders.
     pub(crate) fn verified(self) -> Result<Self, TableauError> {
-        self.computed_order().reaches("method", self.order)?;
+        self.computed_order().require("method", self.order)?;
         if let Some((weights, order)) = &self.embedded {
             if weights == self.b {
                 return Err(TableauError::ZeroEstimate);
             }
-            self.order_within(weights, TOLERANCE).reaches("error estimate", *order)?;
+            self.order_within(weights, TOLERANCE).require("error estimate", *order)?;
         }
         Ok(self)
     }

@@ -5,17 +5,21 @@ use ndarray::{Array1, ArrayView1};
 use super::trees::Tree;
 use crate::tableau::{Estimate, Input, RosenbrockTableau, Tableau};
 
-/// By how much a sum of products misses its due value.
+/// The round-off allowed in a sum, relative to its terms: about 45 ε.
+const RELATIVE_ROUND_OFF: f64 = 1e-14;
+
+/// The residual Σ wᵢxᵢ − exact of an order condition.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Defect {
+pub(super) struct Residual {
     pub value: f64,
-    /// The sum of the sizes of the products, to which round-off is proportional.
+    /// The sum of the absolute values of the terms, to which round-off is proportional.
     pub scale: f64,
 }
 
-impl Defect {
-    pub fn against(due: f64) -> Self {
-        Self { value: -due, scale: due.abs() }
+impl Residual {
+    /// The residual of an empty sum.
+    pub fn new(exact: f64) -> Self {
+        Self { value: -exact, scale: exact.abs() }
     }
 
     #[must_use]
@@ -29,7 +33,7 @@ impl Defect {
 
     /// Whether it is zero to within `tolerance` and round-off.
     pub fn vanishes(self, tolerance: f64) -> bool {
-        self.value.abs() <= tolerance + 1e-14 * self.scale && self.scale.is_finite()
+        self.value.abs() <= tolerance + RELATIVE_ROUND_OFF * self.scale && self.scale.is_finite()
     }
 }
 
@@ -37,7 +41,7 @@ impl Defect {
 pub(super) struct GlmSeries<'a> {
     tableau: &'a Tableau,
     /// Per tree, the coefficients of h F at the stages, in the part that has the root's colour.
-    rates: Vec<Array1<f64>>,
+    derivatives: Vec<Array1<f64>>,
     /// Per tree, the coefficients of the stage values, once a larger tree has needed them.
     values: Vec<Option<Array1<f64>>>,
     trees: Vec<Tree>,
@@ -45,7 +49,7 @@ pub(super) struct GlmSeries<'a> {
 
 impl<'a> GlmSeries<'a> {
     pub fn new(tableau: &'a Tableau) -> Self {
-        Self { tableau, rates: Vec::new(), values: Vec::new(), trees: Vec::new() }
+        Self { tableau, derivatives: Vec::new(), values: Vec::new(), trees: Vec::new() }
     }
 
     /// The coefficient of `tree` in what `vector` stands for, `t` steps after the start of the step.
@@ -57,43 +61,43 @@ impl<'a> GlmSeries<'a> {
         self.tableau.inputs.iter().map(|&input| self.exact(input, tree, 0.0)).collect()
     }
 
-    /// Takes in the next tree of the forest.
+    /// Computes the coefficients of the forest's next tree.
     pub fn push(&mut self, tree: Tree) {
-        let rate = match tree.product {
+        let derivative = match tree.product {
             None => Array1::ones(self.tableau.stages()),
             Some((trunk, branch)) => {
                 let values = self.values[branch].take().unwrap_or_else(|| {
                     let tree = self.trees[branch];
-                    self.tableau.terms[tree.colour].a.dot(&self.rates[branch])
+                    self.tableau.terms[tree.colour].a.dot(&self.derivatives[branch])
                         + self.tableau.u.dot(&self.inputs(tree))
                 });
-                let rate = &self.rates[trunk] * &values;
+                let derivative = &self.derivatives[trunk] * &values;
                 self.values[branch] = Some(values);
-                rate
+                derivative
             }
         };
-        self.rates.push(rate);
+        self.derivatives.push(derivative);
         self.values.push(None);
         self.trees.push(tree);
     }
 
-    /// Each output's local error in the tree with this index.
-    pub fn outputs(&self, index: usize) -> Vec<Defect> {
+    /// The coefficient of the tree with this index in each output's local error.
+    pub fn outputs(&self, index: usize) -> Vec<Residual> {
         let tree = self.trees[index];
         let (b, inputs) = (&self.tableau.terms[tree.colour].b, self.inputs(tree));
-        let defect = |(k, &output): (usize, &Input)| {
-            Defect::against(self.exact(output, tree, 1.0))
-                .plus(b.row(k), &self.rates[index])
+        let residual = |(k, &output): (usize, &Input)| {
+            Residual::new(self.exact(output, tree, 1.0))
+                .plus(b.row(k), &self.derivatives[index])
                 .plus(self.tableau.v.row(k), &inputs)
         };
-        self.tableau.outputs.iter().enumerate().map(defect).collect()
+        self.tableau.outputs.iter().enumerate().map(residual).collect()
     }
 
     /// The coefficient of the tree with this index in an error estimate.
-    pub fn estimate(&self, index: usize, estimate: &Estimate) -> Defect {
+    pub fn estimate(&self, index: usize, estimate: &Estimate) -> Residual {
         let tree = self.trees[index];
-        Defect::against(if tree.order == 1 { -estimate.initial_rate } else { 0.0 })
-            .plus(estimate.stages[tree.colour].view(), &self.rates[index])
+        Residual::new(if tree.order == 1 { -estimate.initial_rate } else { 0.0 })
+            .plus(estimate.stages[tree.colour].view(), &self.derivatives[index])
             .plus(estimate.inputs.view(), &self.inputs(tree))
     }
 }
@@ -103,29 +107,31 @@ impl<'a> GlmSeries<'a> {
 pub(super) struct RosenbrockSeries<'a> {
     tableau: &'a RosenbrockTableau,
     /// Per tree, the coefficients of the kᵢ.
-    rates: Vec<Array1<f64>>,
+    derivatives: Vec<Array1<f64>>,
     /// Per tree, the product over its branches with α alone.
     products: Vec<Array1<f64>>,
 }
 
 impl<'a> RosenbrockSeries<'a> {
     pub fn new(tableau: &'a RosenbrockTableau) -> Self {
-        Self { tableau, rates: Vec::new(), products: Vec::new() }
+        Self { tableau, derivatives: Vec::new(), products: Vec::new() }
     }
 
-    /// Takes in the next tree of the forest, and returns the error of `weights` in it.
-    pub fn push(&mut self, tree: Tree, weights: &Array1<f64>) -> Defect {
+    /// Computes the coefficients of the forest's next tree, and returns the residual of `weights` for it.
+    pub fn push(&mut self, tree: Tree, weights: &Array1<f64>) -> Residual {
         let product = match tree.product {
             None => Array1::ones(weights.len()),
-            Some((trunk, branch)) => &self.products[trunk] * &self.tableau.alpha.dot(&self.rates[branch]),
+            Some((trunk, branch)) => {
+                &self.products[trunk] * &self.tableau.alpha.dot(&self.derivatives[branch])
+            }
         };
-        let rate = match tree.product {
-            Some((0, branch)) => &product + &self.tableau.gamma.dot(&self.rates[branch]),
+        let derivative = match tree.product {
+            Some((0, branch)) => &product + &self.tableau.gamma.dot(&self.derivatives[branch]),
             _ => product.clone(),
         };
-        let defect = Defect::against(1.0 / tree.density).plus(weights.view(), &rate);
-        self.rates.push(rate);
+        let residual = Residual::new(1.0 / tree.density).plus(weights.view(), &derivative);
+        self.derivatives.push(derivative);
         self.products.push(product);
-        defect
+        residual
     }
 }

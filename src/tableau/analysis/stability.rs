@@ -5,11 +5,18 @@ use ndarray_linalg::EigVals;
 use num_complex::Complex64;
 
 use super::solve::solve;
-use super::squared;
+use super::{TOLERANCE, square_repeatedly};
 use crate::tableau::{Part, RosenbrockTableau, Tableau};
 
 /// |z| beyond which a method is taken to behave as at infinity.
-const FAR: f64 = 1e7;
+const MAX_DISTANCE: f64 = 1e7;
+/// The |z| at which the search along a ray starts.
+const MIN_DISTANCE: f64 = 1e-4;
+/// The ratios of successive |z| in that search: fine from 0.1 to 1000, where boundaries lie, and coarse elsewhere.
+const FINE_RATIO: f64 = 1.005;
+const COARSE_RATIO: f64 = 1.05;
+/// An entry of Mʳ far out on the negative axis that is smaller than this counts as zero. Mʳ is O(1/|z|) there.
+const L_STABLE_TOLERANCE: f64 = 1e-5;
 
 /// How a method, or one half of an IMEX pair, behaves on y′ = λy, as a function of z = hλ.
 #[derive(Clone, Debug)]
@@ -25,7 +32,7 @@ impl Tableau {
     /// The linear stability of one part with any other part zero. `None` if the tableau has no such part,
     /// or is a starting method.
     pub fn stability(&self, part: Part) -> Option<LinearStability> {
-        let term = self.terms.iter().find(|term| term.part == part && self.inputs == self.outputs)?;
+        let term = self.term_of(part).filter(|_| self.inputs == self.outputs)?;
         let (a, b, u, v) = (term.a.clone(), term.b.clone(), self.u.clone(), self.v.clone());
         Some(LinearStability { a, b, u, v, triangular: !term.couples_stages() })
     }
@@ -35,11 +42,11 @@ impl Tableau {
         if self.inputs != self.outputs {
             return true;
         }
-        // A double root on the unit circle makes V^(2²²) 4096 times as large as V^(2¹⁰).
-        let size = |matrix: &Array2<f64>| matrix.iter().map(|entry| entry.abs()).sum::<f64>();
-        let early = squared(self.v.clone(), 10);
-        let late = size(&squared(early.clone(), 12));
-        late.is_finite() && late <= 30.0 * size(&early)
+        // A double root on the unit circle makes V^(2²²) 4096 times as large as V^(2¹⁰); 30 allows for oscillation.
+        let norm1 = |matrix: &Array2<f64>| matrix.iter().map(|entry| entry.abs()).sum::<f64>();
+        let early = square_repeatedly(self.v.clone(), 10);
+        let late = norm1(&square_repeatedly(early.clone(), 12));
+        late.is_finite() && late <= 30.0 * norm1(&early)
     }
 }
 
@@ -76,17 +83,16 @@ impl LinearStability {
     /// Whether the method is stable on the whole left half-plane.
     pub fn is_a_stable(&self) -> bool {
         // By the maximum principle: stable on the imaginary axis, with no pole to the left of it.
-        let eigenvalues = match self.triangular {
-            true => Ok(self.a.diag().mapv(Complex64::from)),
-            false => self.a.eigvals(),
-        };
+        let eigenvalues =
+            if self.triangular { Ok(self.a.diag().mapv(Complex64::from)) } else { self.a.eigvals() };
+        // z = 1/λ is a pole for an eigenvalue λ of A unless it cancels, so the radius is sampled just beside it.
         let is_pole = |value: &Complex64| {
             value.re < 0.0
-                && value.norm() > 1.0 / FAR
+                && value.norm() > 1.0 / MAX_DISTANCE
                 && self.spectral_radius((1.0 + 1e-9) / value) > 1.0 + 1e-6
         };
         eigenvalues.is_ok_and(|values| !values.iter().any(is_pole))
-            && self.first_growth(Complex64::I, 1e-9).is_none()
+            && self.bracket_instability(Complex64::I, TOLERANCE).is_none()
     }
 
     /// Whether the method is A-stable and its spectral radius tends to zero at infinity.
@@ -94,9 +100,9 @@ impl LinearStability {
         // The eigenvalues of an r × r matrix near a nilpotent one are sensitive, but its r-th power is not.
         let vanishes = |matrix: Array2<Complex64>| {
             let power = (1..matrix.nrows()).fold(matrix.clone(), |power, _| power.dot(&matrix));
-            power.iter().all(|entry| entry.norm() < 1e-5)
+            power.iter().all(|entry| entry.norm() < L_STABLE_TOLERANCE)
         };
-        self.is_a_stable() && self.matrix(Complex64::from(-100.0 * FAR)).is_some_and(vanishes)
+        self.is_a_stable() && self.matrix(Complex64::from(-100.0 * MAX_DISTANCE)).is_some_and(vanishes)
     }
 
     /// M(z), if it is finite.
@@ -118,53 +124,54 @@ impl LinearStability {
         // An output that is the last stage is read from it, since z B Y magnifies the round-off in Y.
         let last = stages - 1;
         let matrix = Array2::from_shape_fn(self.v.dim(), |(i, k)| {
-            match self.b.row(i) == self.a.row(last) && self.v.row(i) == self.u.row(last) {
-                true => values[[last, k]],
-                false => self.v[[i, k]] + weigh(self.b.row(i), &values, k),
-            }
+            let is_last_stage = self.b.row(i) == self.a.row(last) && self.v.row(i) == self.u.row(last);
+            if is_last_stage { values[[last, k]] } else { self.v[[i, k]] + weigh(self.b.row(i), &values, k) }
         });
         matrix.iter().all(|entry| entry.is_finite()).then_some(matrix)
     }
 
     /// How far above 1 round-off may put the spectral radius at a distance from the origin.
-    fn noise(&self, distance: f64) -> f64 {
+    fn round_off(&self, distance: f64) -> f64 {
         self.b.iter().map(|weight| weight.abs()).sum::<f64>().max(10.0) * (1e-13 + 2e-15 * distance)
     }
 
-    /// Walks out along a ray until the radius exceeds 1 + `slack`. Returns the last two distances.
-    fn first_growth(&self, direction: Complex64, slack: f64) -> Option<(f64, f64)> {
-        let (mut stable, mut distance) = (0.0, 1e-4);
-        while distance < FAR {
-            if self.spectral_radius(direction * distance) > 1.0 + slack + self.noise(distance) {
+    /// The last stable and the first unstable |z| along a ray, where unstable means a radius above 1 + `slack`.
+    fn bracket_instability(&self, direction: Complex64, slack: f64) -> Option<(f64, f64)> {
+        let (mut stable, mut distance) = (0.0, MIN_DISTANCE);
+        while distance < MAX_DISTANCE {
+            if self.spectral_radius(direction * distance) > 1.0 + slack + self.round_off(distance) {
                 return Some((stable, distance));
             }
             stable = distance;
-            distance *= if (0.1..1e3).contains(&distance) { 1.005 } else { 1.05 };
+            distance *= if (0.1..1e3).contains(&distance) { FINE_RATIO } else { COARSE_RATIO };
         }
         None
     }
 
+    /// The |z| up to which the method is stable along a ray.
     fn limit(&self, direction: Complex64) -> f64 {
         let excess = |distance: f64| self.spectral_radius(direction * distance) - 1.0;
-        let Some((low, high)) = self.first_growth(direction, 0.0) else { return f64::INFINITY };
+        let Some((low, high)) = self.bracket_instability(direction, 0.0) else { return f64::INFINITY };
         if self.is_a_stable() {
             return f64::INFINITY;
         }
-        let noise = self.noise(high);
+        let round_off = self.round_off(high);
+        const BISECTIONS: usize = 60; // More than the bits of an f64.
         let crossing = |mut low: f64, mut high: f64, level: f64| {
-            for _ in 0..60 {
+            for _ in 0..BISECTIONS {
                 let middle = 0.5 * (low + high);
-                *(if excess(middle) > level { &mut high } else { &mut low }) = middle;
+                (low, high) = if excess(middle) > level { (low, middle) } else { (middle, high) };
             }
             low
         };
-        let edge = crossing(low, high, noise);
-        if excess(1.01 * edge) > 100.0 * noise {
-            return edge;
+        let boundary = crossing(low, high, round_off);
+        if excess(1.01 * boundary) > 100.0 * round_off {
+            return boundary;
         }
-        // The radius creeps out of the noise. Either it crosses 1 at a shallow angle, or it is 1 + C|z|ᵏ with
-        // C > 0 and was never stable.
-        let below = (1..100).rev().map(|k| edge * f64::from(k) / 100.0).find(|&x| excess(x) < -0.01 * noise);
-        below.map_or(0.0, |below| crossing(below, edge, 0.0))
+        // 1% further out the radius is still within 100 round-offs of 1. Either it crosses 1 at a shallow angle, or it
+        // is 1 + C|z|ᵏ with C > 0 and was never stable. A point nearer the origin with a radius below 1 decides.
+        let below =
+            (1..100).rev().map(|k| boundary * f64::from(k) / 100.0).find(|&x| excess(x) < -0.01 * round_off);
+        below.map_or(0.0, |below| crossing(below, boundary, 0.0))
     }
 }

@@ -14,9 +14,10 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    /// The tolerance for this tree's condition. It shrinks where the due value 1/γ(t) nears it.
-    pub fn scale(self, tolerance: f64) -> f64 {
-        tolerance * (1e5 / self.density).min(1.0)
+    /// The tolerance for this tree's condition. It shrinks for large γ(t), to stay far below the exact value 1/γ(t).
+    pub fn tolerance(self, base: f64) -> f64 {
+        const MAX_UNSCALED_DENSITY: f64 = 1e5;
+        base * (MAX_UNSCALED_DENSITY / self.density).min(1.0)
     }
 }
 
@@ -51,12 +52,7 @@ impl Forest {
                 let base = self.trees[trunk];
                 if base.product.is_none_or(|(_, last)| last <= branch) {
                     let density = base.density / base.order as f64 * density * order as f64;
-                    self.trees.push(Tree {
-                        order,
-                        density,
-                        colour: base.colour,
-                        product: Some((trunk, branch)),
-                    });
+                    self.trees.push(Tree { order, density, product: Some((trunk, branch)), ..base });
                 }
             }
         }
@@ -72,15 +68,14 @@ impl Forest {
         branches
     }
 
-    /// The tree in bracket notation, such as `[f,[f]]`, with each colour's letter.
+    /// The tree in bracket notation, such as `[τ,[τ]]`, with each colour's letter.
     pub fn brackets(&self, index: usize, letters: &[&str]) -> String {
         let letter = letters[self.trees[index].colour];
         let branches: Vec<String> = self.branches(index).iter().map(|&b| self.brackets(b, letters)).collect();
-        match (branches.is_empty(), letter) {
-            (true, "") => "τ".to_owned(),
-            (true, _) => letter.to_owned(),
-            (false, _) => format!("{letter}[{}]", branches.join(",")),
+        if !branches.is_empty() {
+            return format!("{letter}[{}]", branches.join(","));
         }
+        if letter.is_empty() { "τ" } else { letter }.to_owned()
     }
 
     /// The tree's elementary weight in a Runge–Kutta method, such as `Σ b c A(c)`.
@@ -107,7 +102,9 @@ mod tests {
 
     fn counts(colours: usize, orders: usize) -> Vec<usize> {
         let mut forest = Forest::new(colours);
-        (1..orders).for_each(|_| forest.grow());
+        for _ in 1..orders {
+            forest.grow();
+        }
         forest.starts.windows(2).map(|pair| pair[1] - pair[0]).collect()
     }
 

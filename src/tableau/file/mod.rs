@@ -5,17 +5,20 @@ mod numbers;
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, s};
+use ndarray::s;
 use toml::Spanned;
 
 pub(crate) use self::document::Document;
 use self::document::{Butcher, General, Multistep, Rosenbrock, Row, Version};
-use self::numbers::Numbers;
+use self::numbers::Evaluator;
+use super::analysis::TOLERANCE;
 use super::{Estimate, Input, Part, RosenbrockTableau, Tableau, TableauError};
 use crate::text::excerpt;
 
 /// The version of the format that this library reads.
 const FORMAT: i64 = 1;
+/// The characters kept of the TOML parser's message, which may quote a key of any length.
+const MAX_MESSAGE: usize = 400;
 
 /// What is wrong with a file.
 #[derive(Debug)]
@@ -30,8 +33,8 @@ impl Fault {
         Self::Text(Some(place.span()), message.into())
     }
 
-    fn whole(message: &str) -> Self {
-        Self::Text(None, message.to_owned())
+    fn whole(message: impl Into<String>) -> Self {
+        Self::Text(None, message.into())
     }
 }
 
@@ -43,13 +46,12 @@ impl From<TableauError> for Fault {
 
 impl From<toml::de::Error> for Fault {
     fn from(error: toml::de::Error) -> Self {
-        let message =
-            error.message().chars().map(|c| if c.is_control() { ' ' } else { c }).take(400).collect();
-        Self::Text(error.span(), message)
+        let printable = error.message().chars().map(|c| if c.is_control() { ' ' } else { c });
+        Self::Text(error.span(), printable.take(MAX_MESSAGE).collect())
     }
 }
 
-/// What a file's coefficients make.
+/// The tableau that a file describes.
 pub(crate) enum Coefficients {
     Glm(Tableau),
     Rosenbrock(RosenbrockTableau),
@@ -58,37 +60,36 @@ pub(crate) enum Coefficients {
 impl Document {
     pub fn parse(text: &str) -> Result<Self, Fault> {
         let parsed = toml::from_str::<Self>(text);
-        // Another version may have other keys, so the version is the fault to report.
+        // Another version may have other keys, so a wrong version is reported before any other error.
         let format = match &parsed {
             Ok(document) => document.format,
             Err(_) => toml::from_str::<Version>(text)?.format,
         };
         if format != FORMAT {
-            return Err(Fault::whole(&format!(
-                "the file has format {format}, but this version reads {FORMAT}"
-            )));
+            let message = format!("the file has format {format}, but this version reads {FORMAT}");
+            return Err(Fault::whole(message));
         }
         Ok(parsed?)
     }
 
     /// Evaluates the coefficients, and verifies their declared orders.
     pub fn coefficients(&self) -> Result<Coefficients, Fault> {
-        let numbers = &mut Numbers::new(&self.constants)?;
+        let eval = &mut Evaluator::new(&self.constants)?;
         let mut tableau = match (&self.butcher, &self.imex, &self.multistep, &self.general, &self.rosenbrock)
         {
-            (Some(table), None, None, None, None) => self.runge_kutta(&[(Part::Whole, table)], numbers)?,
-            (None, Some(pair), None, None, None) => self.runge_kutta(
+            (Some(table), None, None, None, None) => self.butcher_tableau(&[(Part::Whole, table)], eval)?,
+            (None, Some(pair), None, None, None) => self.butcher_tableau(
                 &[(Part::Implicit, &pair.implicit), (Part::Explicit, &pair.explicit)],
-                numbers,
+                eval,
             )?,
-            (None, None, Some(table), None, None) => self.formula(table, numbers)?,
-            (None, None, None, Some(table), None) => self.general_linear(table, numbers)?,
+            (None, None, Some(table), None, None) => self.multistep_tableau(table, eval)?,
+            (None, None, None, Some(table), None) => self.general_tableau(table, eval)?,
             (None, None, None, None, Some(table)) => {
-                return self.linearly_implicit(table, numbers).map(Coefficients::Rosenbrock);
+                return self.rosenbrock_tableau(table, eval).map(Coefficients::Rosenbrock);
             }
             _ => {
                 let tables = "[butcher], [imex], [multistep], [general] and [rosenbrock]";
-                return Err(Fault::whole(&format!("a scheme has exactly one of the tables {tables}")));
+                return Err(Fault::whole(format!("a scheme has exactly one of the tables {tables}")));
             }
         };
         tableau.low_storage = self.low_storage;
@@ -105,18 +106,17 @@ impl Document {
         }
     }
 
-    fn runge_kutta(&self, tables: &[(Part, &Butcher)], numbers: &mut Numbers) -> Result<Tableau, Fault> {
+    fn butcher_tableau(&self, tables: &[(Part, &Butcher)], eval: &mut Evaluator) -> Result<Tableau, Fault> {
         let (mut halves, mut embedded) = (Vec::new(), Vec::new());
         for &(part, table) in tables {
-            halves.push((part, numbers.square(&table.a)?, numbers.vector(&table.b)?));
-            embedded.extend(numbers.optional(&table.embedded)?);
+            halves.push((part, eval.square(&table.a)?, eval.vector(&table.b)?));
+            embedded.extend(eval.optional(&table.embedded)?);
         }
         let tableau = Tableau::one_step(halves, self.order)?;
         for ((_, table), term) in tables.iter().zip(&tableau.terms) {
             let Some(row) = &table.c else { continue };
-            let c = numbers.vector(row)?;
-            if c.len() != term.c.len() || c.iter().zip(&term.c).any(|(given, sum)| (given - sum).abs() > 1e-9)
-            {
+            let c = eval.vector(row)?;
+            if c.len() != term.c.len() || (&c - &term.c).iter().any(|error| error.abs() > TOLERANCE) {
                 return Err(Fault::at(row, format!("`c` must be the row sums of `a`, which are {}", term.c)));
             }
         }
@@ -127,9 +127,9 @@ impl Document {
         })
     }
 
-    fn formula(&self, table: &Multistep, numbers: &mut Numbers) -> Result<Tableau, Fault> {
+    fn multistep_tableau(&self, table: &Multistep, eval: &mut Evaluator) -> Result<Tableau, Fault> {
         self.estimate(None::<()>)?;
-        let mut list = |row: &Row| numbers.vector(row).map(|vector| vector.to_vec());
+        let mut list = |row: &Row| eval.vector(row).map(|vector| vector.to_vec());
         let values = list(&table.values)?;
         Ok(match (&table.derivatives, &table.implicit, &table.explicit) {
             (Some(whole), None, None) => Tableau::multistep(&values, &list(whole)?, self.order)?,
@@ -137,17 +137,16 @@ impl Document {
                 Tableau::imex_multistep(&values, &list(implicit)?, &list(explicit)?, self.order)?
             }
             _ => {
-                return Err(Fault::whole(
-                    "[multistep] needs `derivatives`, or else `implicit` and `explicit`",
-                ));
+                let keys = "`derivatives`, or else `implicit` and `explicit`";
+                return Err(Fault::whole(format!("[multistep] needs {keys}")));
             }
         })
     }
 
-    fn general_linear(&self, table: &General, numbers: &mut Numbers) -> Result<Tableau, Fault> {
-        let inputs = table.inputs.iter().map(input).collect::<Result<Vec<_>, _>>()?;
-        let (u, v) = (numbers.matrix(&table.u)?, numbers.matrix(&table.v)?);
-        let mut half = |a, b| Ok::<_, Fault>((numbers.square(a)?, numbers.matrix(b)?));
+    fn general_tableau(&self, table: &General, eval: &mut Evaluator) -> Result<Tableau, Fault> {
+        let inputs = table.inputs.iter().map(parse_input).collect::<Result<Vec<_>, _>>()?;
+        let (u, v) = (eval.matrix(&table.u)?, eval.matrix(&table.v)?);
+        let mut half = |a, b| Ok::<_, Fault>((eval.square(a)?, eval.matrix(b)?));
         let tableau = match (&table.a, &table.b, &table.implicit, &table.explicit) {
             (Some(a), Some(b), None, None) => {
                 let (a, b) = half(a, b)?;
@@ -159,17 +158,15 @@ impl Document {
             }
             _ => {
                 let halves = "[general.implicit] and [general.explicit]";
-                return Err(Fault::whole(&format!("[general] needs `a` and `b`, or else {halves}")));
+                return Err(Fault::whole(format!("[general] needs `a` and `b`, or else {halves}")));
             }
         };
         let Some((row, order)) = self.estimate(table.estimate.as_ref())? else { return Ok(tableau) };
-        let (weights, stages) = (numbers.vector(row)?, tableau.stages());
+        let weights = eval.vector(row)?;
+        let (stages, inputs) = tableau.u.dim();
         let split = stages * tableau.terms.len();
-        if weights.len() != split + tableau.inputs.len() {
-            let message = format!(
-                "`estimate` needs {split} weights of stages, then {} of inputs",
-                tableau.inputs.len()
-            );
+        if weights.len() != split + inputs {
+            let message = format!("`estimate` needs {split} weights of stages, then {inputs} of inputs");
             return Err(Fault::at(row, message));
         }
         let of_stages =
@@ -177,54 +174,45 @@ impl Document {
         Ok(tableau.with_estimate(Estimate::new(of_stages, weights.slice(s![split..]).to_owned(), order))?)
     }
 
-    fn linearly_implicit(
+    fn rosenbrock_tableau(
         &self,
         table: &Rosenbrock,
-        numbers: &mut Numbers,
+        eval: &mut Evaluator,
     ) -> Result<RosenbrockTableau, Fault> {
         if self.low_storage || !self.start_up.is_empty() {
             return Err(Fault::whole("a Rosenbrock method takes neither `low_storage` nor `start_up`"));
         }
-        let embedded: Option<(Array1<f64>, usize)> = self.estimate(numbers.optional(&table.embedded)?)?;
+        let embedded = self.estimate(eval.optional(&table.embedded)?)?;
         let standard = (&table.alpha, &table.gamma, &table.b);
         Ok(match (standard, (&table.a, &table.c, &table.diagonal, &table.m)) {
             ((Some(alpha), Some(gamma), Some(b)), (None, None, None, None)) => {
-                let (alpha, gamma) = (numbers.square(alpha)?, numbers.square(gamma)?);
-                RosenbrockTableau::new(alpha, gamma, numbers.vector(b)?, self.order, embedded)?
+                let (alpha, gamma) = (eval.square(alpha)?, eval.square(gamma)?);
+                RosenbrockTableau::new(alpha, gamma, eval.vector(b)?, self.order, embedded)?
             }
             ((None, None, None), (Some(a), Some(c), Some(diagonal), Some(m))) => {
-                let matrices: (Array2<f64>, _, _) =
-                    (numbers.square(a)?, numbers.square(c)?, numbers.number(diagonal)?);
-                RosenbrockTableau::from_transformed(matrices, numbers.vector(m)?, self.order, embedded)?
+                let (a, c, diagonal) = (eval.square(a)?, eval.square(c)?, eval.number(diagonal)?);
+                RosenbrockTableau::from_transformed(a, c, diagonal, eval.vector(m)?, self.order, embedded)?
             }
             _ => {
                 let keys = "`alpha`, `gamma` and `b`, or else `a`, `c`, `diagonal` and `m`";
-                return Err(Fault::whole(&format!("[rosenbrock] needs {keys}")));
+                return Err(Fault::whole(format!("[rosenbrock] needs {keys}")));
             }
         })
     }
 }
 
 /// The input that displays as this text.
-fn input(text: &Spanned<String>) -> Result<Input, Fault> {
-    let derivative = |part, lag| Input::Derivative { part, lag };
+fn parse_input(text: &Spanned<String>) -> Result<Input, Fault> {
     let written: String = text.get_ref().split_whitespace().collect();
-    (0..Tableau::MAX_INPUTS)
-        .flat_map(|k| {
-            let [whole, explicit, implicit] =
-                [Part::Whole, Part::Explicit, Part::Implicit].map(|p| derivative(p, k));
-            [
-                Input::Value { lag: k },
-                whole,
-                explicit,
-                implicit,
-                Input::Nordsieck { order: k },
-                Input::GlobalError,
-            ]
-        })
-        .find(|input| input.to_string() == written)
-        .ok_or_else(|| {
-            let forms = "y[n], y[n-1], hf[n], hE[n-1], hI[n-2], z1 or error";
-            Fault::at(text, format!("unknown input `{}`; write it like {forms}", excerpt(&written)))
-        })
+    let mut known = vec![Input::GlobalError];
+    for k in 0..Tableau::MAX_INPUTS {
+        known.extend([Input::Value { lag: k }, Input::Nordsieck { order: k }]);
+        for part in [Part::Whole, Part::Explicit, Part::Implicit] {
+            known.push(Input::Derivative { part, lag: k });
+        }
+    }
+    known.into_iter().find(|input| input.to_string() == written).ok_or_else(|| {
+        let forms = "y[n], y[n-1], hf[n], hE[n-1], hI[n-2], z1 or error";
+        Fault::at(text, format!("unknown input `{}`; write it like {forms}", excerpt(&written)))
+    })
 }

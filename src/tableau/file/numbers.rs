@@ -12,25 +12,25 @@ use crate::tableau::Tableau;
 use crate::text::excerpt;
 
 /// Evaluates entries over a file's constants.
-pub(super) struct Numbers<'a> {
+pub(super) struct Evaluator<'a> {
     constants: &'a BTreeMap<String, Entry>,
     compiler: Compiler,
 }
 
-impl<'a> Numbers<'a> {
+impl<'a> Evaluator<'a> {
     /// Evaluates the constants in the order in which they are written.
     pub fn new(constants: &'a BTreeMap<String, Entry>) -> Result<Self, Fault> {
-        let mut numbers = Self { constants, compiler: Compiler::new() };
+        let mut eval = Self { constants, compiler: Compiler::new() };
         let mut written: Vec<_> = constants.iter().collect();
         written.sort_by_key(|(_, entry)| entry.span().start);
         for (name, entry) in written {
             if !expr::is_name(name) || expr::is_builtin(name) {
                 return Err(Fault::at(entry, format!("`{}` cannot name a constant", excerpt(name))));
             }
-            let value = numbers.number(entry)?;
-            numbers.compiler.constant(name, value);
+            let value = eval.number(entry)?;
+            eval.compiler.constant(name, value);
         }
-        Ok(numbers)
+        Ok(eval)
     }
 
     pub fn number(&mut self, entry: &Entry) -> Result<f64, Fault> {
@@ -76,18 +76,16 @@ impl<'a> Numbers<'a> {
         self.fill(rows, columns, columns)
     }
 
-    fn fill(&mut self, rows: &Rows, shortest: usize, columns: usize) -> Result<Array2<f64>, Fault> {
+    fn fill(&mut self, rows: &Rows, min_length: usize, columns: usize) -> Result<Array2<f64>, Fault> {
         let count = rows.get_ref().len();
         if count.max(columns) > Tableau::MAX_STAGES {
-            return Err(Fault::at(
-                rows,
-                format!("a matrix has at most {} rows and columns", Tableau::MAX_STAGES),
-            ));
+            let message = format!("a matrix has at most {} rows and columns", Tableau::MAX_STAGES);
+            return Err(Fault::at(rows, message));
         }
         let mut matrix = Array2::zeros((count, columns));
         for (i, row) in rows.get_ref().iter().enumerate() {
             let length = row.get_ref().len();
-            if !(shortest..=columns).contains(&length) {
+            if !(min_length..=columns).contains(&length) {
                 let message =
                     format!("row {} has {length} entries, but the matrix has {columns} columns", i + 1);
                 return Err(Fault::at(row, message));

@@ -1,11 +1,11 @@
-//! Writes down a Runge–Kutta method by running its algorithm on coefficients instead of states.
+//! Builds a Runge–Kutta tableau by running its algorithm on coefficients instead of states.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2};
 
 use crate::tableau::validate::check_count;
 use crate::tableau::{Estimate, Part, Tableau, TableauError};
 
-/// How a generated method takes the right-hand side.
+/// How a generated method treats the right-hand side.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Treatment {
     Explicit,
@@ -16,7 +16,7 @@ pub(crate) enum Treatment {
 /// yₙ + h Σₜ Σⱼ w[t, j] Fₜⱼ as its weights w, where t runs over the terms and j over the stages.
 pub(super) type Sum = Array2<f64>;
 
-/// The stages so far.
+/// The stages that the algorithm has made so far.
 pub(super) struct Builder {
     treatment: Treatment,
     stages: Vec<Sum>,
@@ -31,7 +31,7 @@ impl Builder {
         if self.treatment == Treatment::Imex { &[Part::Implicit, Part::Explicit] } else { &[Part::Whole] }
     }
 
-    /// yₙ.
+    /// yₙ, whose weights are all zero.
     pub fn start(&self) -> Sum {
         Sum::zeros((self.parts().len(), Tableau::MAX_STAGES))
     }
@@ -41,14 +41,14 @@ impl Builder {
         sum.column_mut(stage).mapv_inplace(|w| w + weight);
     }
 
-    /// Adds h `weight` times what is taken explicitly of the derivative at a stage, if anything is.
+    /// Adds h `weight` times the explicit part of the derivative at a stage, if there is such a part.
     pub fn add_explicit(&self, sum: &mut Sum, weight: f64, stage: usize) {
         if self.treatment != Treatment::Implicit {
             sum[[self.parts().len() - 1, stage]] += weight;
         }
     }
 
-    /// Adds h `weight` times what is taken implicitly of the derivative at a stage, if anything is.
+    /// Adds h `weight` times the implicit part of the derivative at a stage, if there is such a part.
     pub fn add_implicit(&self, sum: &mut Sum, weight: f64, stage: usize) {
         if self.treatment != Treatment::Explicit {
             sum[[0, stage]] += weight;
@@ -77,7 +77,7 @@ impl Builder {
         for j in (0..self.stages.len()).rev() {
             let mut users =
                 kept.iter().map(|&i| &self.stages[i]).chain([result]).chain(lower.map(|(sum, _)| sum));
-            if users.any(|sum| sum.slice(s![.., j]).iter().any(|&weight| weight != 0.0)) {
+            if users.any(|sum| sum.column(j).iter().any(|&weight| weight != 0.0)) {
                 kept.insert(0, j);
             }
         }

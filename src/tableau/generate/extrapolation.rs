@@ -15,7 +15,7 @@ pub(crate) enum Substep {
 }
 
 impl Substep {
-    /// The error expands in powers of h to this power, so each row gains so many orders.
+    /// The orders gained with each row: 1, or 2 for a symmetric rule, whose error expands in h².
     pub fn gain(self) -> usize {
         if matches!(self, Self::Euler(_)) { 1 } else { 2 }
     }

@@ -5,10 +5,10 @@ use ndarray::{Array1, Array2, s};
 use crate::tableau::validate::check_count;
 use crate::tableau::{Input, Tableau, TableauError};
 
-/// A method that takes y alone and makes the Nordsieck inputs of `scheme`, one step on.
+/// A starting method, which maps y alone to the Nordsieck inputs of `scheme` one step later.
 ///
 /// It takes m equal substeps of the Runge–Kutta method `base`, and differentiates the polynomial through the
-/// derivatives at their ends, which is good to O(hᵐ⁺¹). A stiffly accurate base has those as its last stages.
+/// derivatives at their ends, which is good to O(hᵐ⁺¹). Unless `base` is stiffly accurate, each end is a further stage.
 pub(crate) fn nordsieck_start(base: &Tableau, scheme: &Tableau) -> Result<Tableau, TableauError> {
     let orders: Vec<usize> = scheme.nordsieck_orders().collect();
     let substeps = orders.iter().copied().fold(scheme.order, usize::max);

@@ -2,7 +2,7 @@
 
 use ndarray::s;
 
-use super::builder::{Builder, Sum, Treatment};
+use super::builder::{Builder, Treatment};
 use crate::tableau::polynomial::{Lagrange, Nodes};
 use crate::tableau::{Tableau, TableauError};
 
@@ -13,8 +13,8 @@ use crate::tableau::{Tableau, TableauError};
 /// where ⁰ marks the previous sweep. So a row refers to two sweeps only. The result is the polynomial through
 /// yₙ and the node values, at the end of the step.
 ///
-/// The estimate is the change in the last sweep. From the third sweep on that is blind to the quadrature
-/// error, and zero on y′ = f(t), so the error of a rule on `order` − 1 of the nodes is added. With fewer nodes
+/// The estimate is the change in the last sweep. From the third sweep on that change misses the quadrature
+/// error and is zero on y′ = f(t), so the error of a rule on `order` − 1 of the nodes is added. With fewer nodes
 /// than `order` there is no such rule, and no estimate.
 pub(crate) fn deferred_correction(
     treatment: Treatment,
@@ -32,12 +32,13 @@ pub(crate) fn deferred_correction(
 
     let mut builder = Builder::new(treatment);
     let origin = builder.stage(&mut builder.start(), 0.0)?;
+    // The stages of the last two sweeps, and their results.
     let (mut previous, mut older): (Option<Vec<usize>>, _) = (None, None);
-    let (mut result, mut before) = (builder.start(), builder.start());
+    let (mut result, mut lower) = (builder.start(), builder.start());
     for _ in 0..order {
         let mut stages = vec![origin];
-        let mut correction: Sum = builder.start();
-        before = std::mem::replace(&mut result, builder.start());
+        let mut correction = builder.start();
+        lower = std::mem::replace(&mut result, builder.start());
         for m in 1..tau.len() {
             let width = (tau[m] - tau[m - 1]) * if previous.is_some() { theta } else { 1.0 };
             let mut value = builder.start();
@@ -61,8 +62,8 @@ pub(crate) fn deferred_correction(
         let mut weights = -basis.integrals(1.0);
         weights.slice_mut(s![first..]).scaled_add(1.0, &Lagrange::new(&nodes[first..]).integrals(1.0));
         for (&weight, &stage) in weights.iter().zip(&old[extra..]) {
-            builder.add(&mut before, weight, stage);
+            builder.add(&mut lower, weight, stage);
         }
     }
-    builder.finish(&result, order, (order <= count).then_some((&before, order - 1)))
+    builder.finish(&result, order, (order <= count).then_some((&lower, order - 1)))
 }

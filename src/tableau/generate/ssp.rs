@@ -14,7 +14,8 @@ fn euler_steps(builder: &mut Builder, value: &mut Sum, steps: usize, h: f64) -> 
 /// SSPRK(s, 2), whose SSP coefficient is s − 1.
 pub(crate) fn ssp_second_order(stages: usize) -> Result<Tableau, TableauError> {
     let mut builder = Builder::new(Treatment::Explicit);
-    let (mut value, s) = (builder.start(), stages as f64);
+    let mut value = builder.start();
+    let s = stages as f64;
     euler_steps(&mut builder, &mut value, stages, 1.0 / (s - 1.0))?;
     Ok(builder.finish(&(value * ((s - 1.0) / s)), 2, None)?.with_low_storage())
 }
@@ -22,7 +23,8 @@ pub(crate) fn ssp_second_order(stages: usize) -> Result<Tableau, TableauError> {
 /// SSPRK(n², 3), whose SSP coefficient is n² − n.
 pub(crate) fn ssp_third_order(n: usize) -> Result<Tableau, TableauError> {
     let mut builder = Builder::new(Treatment::Explicit);
-    let (mut value, h) = (builder.start(), 1.0 / (n * n - n) as f64);
+    let mut value = builder.start();
+    let h = 1.0 / (n * n - n) as f64;
     let (saved_after, merged_after) = ((n - 1) * (n - 2) / 2, n * (n + 1) / 2);
     euler_steps(&mut builder, &mut value, saved_after, h)?;
     let saved = value.clone();

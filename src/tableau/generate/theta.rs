@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, arr2, array, s};
 
+use crate::tableau::construct::ROUND_OFF;
 use crate::tableau::{Input, Part, Tableau, TableauError};
 
 fn theta_order(theta: f64) -> usize {
@@ -34,23 +35,22 @@ pub(crate) fn generalised_alpha(
     alpha_f: f64,
     gamma: f64,
 ) -> Result<(Option<Tableau>, Tableau), TableauError> {
-    let (lag, ratio) = (alpha_m - alpha_f, gamma / alpha_m);
-    let order = if (gamma - (0.5 + lag)).abs() < 1e-12 { 2 } else { 1 };
-    let lag = if order == 2 { lag } else { 0.0 };
+    let ratio = gamma / alpha_m;
+    let order = if (gamma - (0.5 + (alpha_m - alpha_f))).abs() < ROUND_OFF { 2 } else { 1 };
+    let delta = if order == 2 { alpha_m - alpha_f } else { 0.0 };
     // The weights of h f and h v in y, z₁ and z₂, from the change h (vₙ₊₁ − vₙ) = (h f − h vₙ)/αm.
-    let b = array![[ratio], [(1.0 + lag) / alpha_m], [0.5 / alpha_m]];
-    let row = |y: f64, weight: f64| [y, weight, -2.0 * lag * weight];
+    let b = array![[ratio], [(1.0 + delta) / alpha_m], [0.5 / alpha_m]];
+    let row = |y: f64, weight: f64| [y, weight, -2.0 * delta * weight];
     let (a, u) = (array![[alpha_f * ratio]], arr2(&[row(1.0, alpha_f * (1.0 - ratio))]));
     let v = arr2(&[row(1.0, 1.0 - ratio), row(0.0, 1.0 - b[[1, 0]]), row(0.0, -b[[2, 0]])]);
     let inputs = vec![Input::SOLUTION, Input::Nordsieck { order: 1 }, Input::Nordsieck { order: 2 }];
-    let part =
-        |matrix: &Array2<f64>, rows: usize, columns: usize| matrix.slice(s![..rows, ..columns]).to_owned();
-    if lag == 0.0 {
-        let (b, u, v) = (part(&b, 2, 1), part(&u, 1, 2), part(&v, 2, 2));
-        return Ok((None, Tableau::general(a, b, u, v, inputs[..2].to_vec(), order)?));
+    let block = |matrix: &Array2<f64>, rows, columns| matrix.slice(s![..rows, ..columns]).to_owned();
+    let (u_short, inputs_short) = (block(&u, 1, 2), inputs[..2].to_vec());
+    if delta == 0.0 {
+        let (b, v) = (block(&b, 2, 1), block(&v, 2, 2));
+        return Ok((None, Tableau::general(a, b, u_short, v, inputs_short, order)?));
     }
     let weights = vec![(Part::Whole, a.clone(), b.clone())];
-    let start =
-        Tableau::assemble(weights, part(&u, 1, 2), part(&v, 3, 2), inputs[..2].to_vec(), inputs.clone(), 1)?;
+    let start = Tableau::assemble(weights, u_short, block(&v, 3, 2), inputs_short, inputs.clone(), 1)?;
     Ok((Some(start), Tableau::general(a, b, u, v, inputs, order)?))
 }
