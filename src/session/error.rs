@@ -19,6 +19,11 @@ impl Location {
         Self { file: file.into(), line }
     }
 
+    /// The origin of a value that was set from outside the files, as by `-P` or `-I`.
+    pub(super) fn of_override(name: &str) -> Self {
+        Self::new(format!("the override of {}", excerpt(name)), None)
+    }
+
     /// The file as it was named, or a description of another origin.
     pub fn file(&self) -> &str {
         &self.file
@@ -31,10 +36,10 @@ impl Location {
 
     /// An error for something written here that is not valid.
     pub fn error(&self, reason: impl Into<String>) -> SessionError {
-        self.fault(SessionErrorKind::Invalid(reason.into()))
+        self.error_from(SessionErrorKind::Invalid(reason.into()))
     }
 
-    /// An error for a `name` written here, which suggests the nearest of those `known`. `what` is a noun.
+    /// An "unknown `what` `name`" error, such as "unknown variable `w`". It suggests the nearest `known` names.
     pub fn unknown<S: AsRef<str>>(
         &self,
         what: &str,
@@ -42,10 +47,14 @@ impl Location {
         known: impl IntoIterator<Item = S>,
     ) -> SessionError {
         let nearest = nearest(name, known).iter().map(|name| excerpt(name)).collect();
-        self.fault(SessionErrorKind::Unknown { what: what.to_owned(), name: excerpt(name), nearest })
+        self.error_from(SessionErrorKind::Unknown { what: what.to_owned(), name: excerpt(name), nearest })
     }
 
-    pub(super) fn fault(&self, kind: impl Into<SessionErrorKind>) -> SessionError {
+    pub(super) fn missing(&self, what: impl Into<String>) -> SessionError {
+        self.error_from(SessionErrorKind::Missing(what.into()))
+    }
+
+    pub(super) fn error_from(&self, kind: impl Into<SessionErrorKind>) -> SessionError {
         SessionError(Box::new((self.clone(), kind.into())))
     }
 }
@@ -57,13 +66,13 @@ impl fmt::Display for Location {
     }
 }
 
-/// A fault in a session. It prints as `file:line: cause`.
+/// An error in a session. It prints as `file:line: cause`.
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {}", .0.0, .0.1)]
 pub struct SessionError(Box<(Location, SessionErrorKind)>);
 
 impl SessionError {
-    /// Where the fault is.
+    /// Where the error is.
     pub fn location(&self) -> &Location {
         &self.0.0
     }
@@ -92,16 +101,16 @@ pub enum SessionErrorKind {
         /// The most allowed.
         limit: usize,
     },
-    /// An expression is at fault.
+    /// An expression is not valid.
     #[error(transparent)]
     Expression(#[from] ExprError),
-    /// The words name no scheme.
+    /// The scheme is unknown or not valid.
     #[error(transparent)]
     Scheme(#[from] SchemeError),
     /// Something that is needed is absent.
     #[error("{0} is missing")]
     Missing(String),
-    /// A name is not one of those that may stand here.
+    /// A name is not one of those allowed here.
     #[error("unknown {what} `{name}`{}", did_you_mean(nearest))]
     Unknown {
         /// What kind of name was expected.

@@ -1,4 +1,4 @@
-//! `<EVENTS>`: indicator functions and what happens at their zeros.
+//! `<EVENTS>`: event functions, and what happens at their zeros.
 
 use std::collections::HashSet;
 
@@ -12,15 +12,15 @@ use crate::text::excerpt;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Event {
-    /// The indicator function.
+    /// The event function. The event happens where it crosses zero.
     pub when: Source,
     /// The crossings that count.
     pub direction: Direction,
     /// Whether the run ends there.
     pub stop: bool,
-    /// New values, each with its variable's position in `<VARIABLES>`. All are of the state before the event.
+    /// The index in `<VARIABLES>` and the new value of each variable that is set. All values are evaluated first.
     pub assignments: Vec<(usize, Source)>,
-    /// New values of parameters, each with its name as `<PARAMETERS>` spells it. They too are of the state before.
+    /// The name, as `<PARAMETERS>` spells it, and the new value of each parameter that is set, evaluated likewise.
     pub parameters: Vec<(String, Source)>,
 }
 
@@ -36,17 +36,18 @@ impl Session {
     fn read_event(&self, element: Element, variables: &Variables, parameters: &Parameters) -> Result<Event> {
         const DIRECTIONS: [(&str, Direction); 3] =
             [("rising", Direction::Rising), ("falling", Direction::Falling), ("both", Direction::Both)];
-        const TRUTHS: [(&str, bool); 4] = [("true", true), ("false", false), ("1", true), ("0", false)];
+        const BOOLEANS: [(&str, bool); 4] = [("true", true), ("false", false), ("1", true), ("0", false)];
         element.expect(&["EVENT"])?;
         element.allow_attributes(&["WHEN", "DIRECTION", "STOP"])?;
         self.warn_of_text(element);
-        let (mut assignments, mut settings, mut assigned) = (Vec::new(), Vec::new(), HashSet::new());
+        let (mut assignments, mut parameter_values) = (Vec::new(), Vec::new());
+        let mut assigned = HashSet::new();
         for child in element.entries()? {
             child.expect(&["E"])?;
             child.allow_attributes(&["VAR", "VALUE"])?;
             child.only_text()?;
             let name = child.required("VAR")?;
-            // As in an expression: an exact match wins, and then a variable.
+            // The name resolves as in an expression: an exact spelling wins, and then a variable over a parameter.
             let parameter = parameters.spelling(&name);
             let variable =
                 variables.find(&name).filter(|&row| variables.names[row] == name || parameter != Some(&name));
@@ -60,12 +61,12 @@ impl Session {
                     return Err(child.error(format!("an event cannot set {parameter}, which steers the run")));
                 }
                 (None, Some(parameter)) => {
-                    settings.push((parameter.to_owned(), value));
+                    parameter_values.push((parameter.to_owned(), value));
                     parameter
                 }
                 (None, None) => {
                     let known = variables.names.iter().map(String::as_str);
-                    let known = known.chain(parameters.iter().map(|parameter| parameter.0));
+                    let known = known.chain(parameters.iter().map(|(name, _)| name));
                     return Err(child.location().unknown("variable", &name, known));
                 }
             };
@@ -76,18 +77,19 @@ impl Session {
         Ok(Event {
             when: element.expression("WHEN")?,
             direction: choice(element, "DIRECTION", &DIRECTIONS)?,
-            stop: choice(element, "STOP", &TRUTHS)?,
+            stop: choice(element, "STOP", &BOOLEANS)?,
             assignments,
-            parameters: settings,
+            parameters: parameter_values,
         })
     }
 }
 
+/// The value in `choices` that an attribute names, or the default if the attribute is absent.
 fn choice<T: Copy + Default>(element: Element, attribute: &str, choices: &[(&str, T)]) -> Result<T> {
     let Some(word) = element.attribute(attribute) else { return Ok(T::default()) };
-    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(&word));
-    found.map(|&(_, value)| value).ok_or_else(|| {
-        let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-        element.location().unknown(&format!("{attribute} (expected {})", names.join(", ")), &word, names)
-    })
+    if let Some(&(_, value)) = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(&word)) {
+        return Ok(value);
+    }
+    let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
+    Err(element.location().unknown(&format!("{attribute} (expected {})", names.join(", ")), &word, names))
 }

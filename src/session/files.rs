@@ -1,4 +1,4 @@
-//! The files of a session, merged, and the way to their sections.
+//! Reading and merging the files of a session, and finding their sections.
 
 use std::collections::HashSet;
 use std::fmt::Display;
@@ -12,9 +12,17 @@ use crate::text::{self, TextError};
 
 /// The most text in all the files of a session.
 const MAX_BYTES: usize = 256 << 20;
+/// The most warnings that one session logs.
 const MAX_WARNINGS: usize = 100;
+/// The most tags that are listed, or checked for misspellings. It bounds the time on a file of stray tags.
+const MAX_STRAY_TAGS: usize = 1000;
+/// A tag within this many edits of a section's name is taken for a misspelling of it.
+const MAX_EDITS: usize = 2;
+/// A tag of this length is far from every section's name, so its edit distance is not computed.
+const LONG_TAG: usize = 40;
 
 pub(super) const SCHEME: &str = "TIMEINTEGRATIONSCHEME";
+/// The children of `<NEKTAR>`, and of `<CONDITIONS>`, whose spelling and position are checked.
 const SECTIONS: [&str; 5] = ["CONDITIONS", "EXPANSIONS", "FILTERS", "FORCING", "GEOMETRY"];
 const CONDITIONS: [&str; 10] = [
     "BOUNDARYCONDITIONS",
@@ -48,7 +56,7 @@ impl FromStr for Session {
     fn from_str(text: &str) -> Result<Self> {
         const ORIGIN: &str = "<string>";
         if text.len() > MAX_BYTES {
-            return Err(Location::new(ORIGIN, None).fault(TextError::TooLarge { limit: MAX_BYTES }));
+            return Err(Location::new(ORIGIN, None).error_from(TextError::TooLarge { limit: MAX_BYTES }));
         }
         Self::new(vec![Document::parse(ORIGIN.into(), text.to_owned())?])
     }
@@ -57,27 +65,27 @@ impl FromStr for Session {
 impl Session {
     /// Reads and merges files. A later file's top-level element replaces an earlier one's, unless it is empty.
     pub fn read<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Result<Self> {
-        let (mut documents, mut room) = (Vec::new(), MAX_BYTES);
+        let mut documents = Vec::new();
+        let mut room = MAX_BYTES;
         for path in paths {
             let file: Arc<str> = path.as_ref().display().to_string().into();
             let text = text::read(path.as_ref(), room).map_err(|error| {
-                Location::new(file.clone(), None).fault(match error {
+                Location::new(file.clone(), None).error_from(match error {
                     TextError::TooLarge { .. } if room < MAX_BYTES => {
                         Kind::Limit { what: "MiB in all the files of a session", limit: MAX_BYTES >> 20 }
                     }
                     other => other.into(),
                 })
             })?;
-            let document = Document::parse(file, text)?;
-            room -= document.size();
-            documents.push(document);
+            room -= text.len();
+            documents.push(Document::parse(file, text)?);
         }
         Self::new(documents)
     }
 
     fn new(documents: Vec<Document>) -> Result<Self> {
         if documents.is_empty() {
-            return Err(Location::new("session", None).fault(Kind::Missing("a file to read".into())));
+            return Err(Location::new("session", None).missing("a file to read"));
         }
         let session = Self {
             documents: documents.into(),
@@ -91,8 +99,7 @@ impl Session {
 
     /// Checks the root, and warns of sections that are misspelt or in the wrong place.
     fn check_layout(&self, document: &Document) -> Result<()> {
-        let missing = || document.location().fault(Kind::Missing("<NEKTAR>".into()));
-        let root = document.root().ok_or_else(missing)?;
+        let root = document.root().ok_or_else(|| document.location().missing("<NEKTAR>"))?;
         root.expect(&["NEKTAR", SCHEME])?;
         if let Some(extra) = document.roots().nth(1) {
             if root.is(SCHEME) {
@@ -109,38 +116,36 @@ impl Session {
         Ok(())
     }
 
+    /// Warns of children of `parent` that are not named in `here`. Those named in `elsewhere` belong in `there`.
     fn check_names(&self, parent: Element, here: &[&str], elsewhere: &[&str], there: &str) {
-        // The bound keeps the edit distances from dominating the time on a file of nothing but stray tags.
-        for child in parent.children().filter(|child| !here.iter().any(|name| child.is(name))).take(1000) {
-            let resembles = |name: &&&str| {
-                child.name().len() < 40 && strsim::osa_distance(name, &child.name().to_ascii_uppercase()) <= 2
+        for child in parent.children().filter(|child| !child.is_any(here)).take(MAX_STRAY_TAGS) {
+            let tag = child.name().to_ascii_uppercase();
+            let resembles =
+                |name: &str| tag.len() < LONG_TAG && strsim::osa_distance(name, &tag) <= MAX_EDITS;
+            let message = if child.is_any(elsewhere) {
+                format!("{child} is ignored here; it belongs directly in {there}")
+            } else if let Some(name) = here.iter().find(|name| resembles(name)) {
+                format!("{child} is ignored; did you mean <{name}>?")
+            } else if child.is_any(&["P", "I", "V", "E", "METHOD"]) {
+                format!("{child} is ignored directly in {parent}")
+            } else {
+                continue;
             };
-            if elsewhere.iter().any(|name| child.is(name)) {
-                self.warn(
-                    &child.location(),
-                    format!("{child} is ignored here; it belongs directly in {there}"),
-                );
-            } else if let Some(name) = here.iter().find(resembles) {
-                self.warn(&child.location(), format!("{child} is ignored; did you mean <{name}>?"));
-            } else if ["P", "I", "V", "E", "METHOD"].iter().any(|name| child.is(name)) {
-                self.warn(&child.location(), format!("{child} is ignored directly in {parent}"));
-            }
+            self.warn(&child.location(), message);
         }
     }
 
-    /// The file that holds `<CONDITIONS>`, or else the last: the place for an error about something absent.
+    /// Where to report that something is missing: the last file with a non-empty `<CONDITIONS>`, or else the last file.
     pub fn location(&self) -> Location {
         let has_conditions = |document: &&Document| {
-            document
-                .root()
-                .and_then(|root| root.child("CONDITIONS"))
-                .is_some_and(|conditions| !conditions.is_empty())
+            let conditions = document.root().and_then(|root| root.child("CONDITIONS"));
+            conditions.is_some_and(|conditions| !conditions.is_empty())
         };
         let last = &self.documents[self.documents.len() - 1];
         self.documents.iter().rfind(has_conditions).unwrap_or(last).location()
     }
 
-    /// A top-level element such as `GEOMETRY`, `EXPANSIONS` or `FORCING`, from the last file that fills it.
+    /// A top-level element such as `GEOMETRY`, `EXPANSIONS` or `FORCING`, from the last file where it is not empty.
     ///
     /// It is an error if any XML within it is malformed. Of `<TIMELEVEL>` blocks, level 0 is returned. For
     /// the parts of `CONDITIONS`, use [`condition`](Self::condition).
@@ -152,99 +157,91 @@ impl Session {
     pub fn condition(&self, name: &str) -> Result<Option<Element<'_>>> {
         let Some(conditions) = self.conditions(name)? else { return Ok(None) };
         let Some(section) = self.first(conditions, name)? else { return Ok(None) };
-        section.entries().and_then(|_| self.open(section)).map(Some)
+        section.entries().and_then(|_| self.open(section)).map(Some) // `entries` checks the size.
     }
 
-    /// The names of the top-level elements of all files, in capitals. None is read, so none can fail.
+    /// The names of the top-level elements of all files, in capitals. Their content is not checked.
     pub fn section_names(&self) -> Vec<String> {
         let roots = self.documents.iter().filter_map(Document::root).filter(|root| root.is("NEKTAR"));
         let mut seen = HashSet::new();
         let names = roots.flat_map(Element::children).map(|section| section.name().to_ascii_uppercase());
-        names.filter(|name| seen.insert(name.clone())).take(1000).collect()
+        names.filter(|name| seen.insert(name.clone())).take(MAX_STRAY_TAGS).collect()
     }
 
-    /// `<CONDITIONS>`, unchecked but for what could hide its child `wanted`.
+    /// `<CONDITIONS>`. Its XML is checked only for a lost start tag of its child `wanted`.
     pub(super) fn conditions(&self, wanted: &str) -> Result<Option<Element<'_>>> {
-        let conditions = self.merged("CONDITIONS")?.map(|(_, conditions)| conditions);
-        conditions.map_or(Ok(()), |conditions| conditions.check_not_lost(wanted))?;
-        Ok(conditions)
+        let Some((_, conditions)) = self.merged("CONDITIONS")? else { return Ok(None) };
+        conditions.check_no_stray_end_tag(wanted)?;
+        Ok(Some(conditions))
     }
 
-    /// The scheme block: the last fragment, unless a later `<CONDITIONS>` has one.
+    /// `<TIMEINTEGRATIONSCHEME>`: the last file that holds only that, unless a later `<CONDITIONS>` has one.
     pub(super) fn scheme_block(&self) -> Result<Option<Element<'_>>> {
         let roots = self.documents.iter().filter_map(Document::root).enumerate();
         let fragment = roots.filter(|(_, root)| root.is(SCHEME)).last();
-        match (fragment, self.merged("CONDITIONS")?) {
-            (Some((at, _)), Some((later, conditions)))
-                if later > at && conditions.child(SCHEME).is_some() =>
-            {
-                self.condition(SCHEME)
-            }
-            (Some((_, fragment)), _) => self.open(fragment).map(Some),
-            (None, _) => self.condition(SCHEME),
+        let conditions = self.merged("CONDITIONS")?;
+        let Some((position, fragment)) = fragment else { return self.condition(SCHEME) };
+        if conditions.is_some_and(|(at, conditions)| at > position && conditions.child(SCHEME).is_some()) {
+            return self.condition(SCHEME);
         }
+        self.open(fragment).map(Some)
     }
 
-    /// A top-level element, and the position of its file.
+    /// The top-level element `name` and the index of its file: the last that is not empty, or else the first.
     fn merged(&self, name: &str) -> Result<Option<(usize, Element<'_>)>> {
-        let mut empty: Option<(usize, Element)> = None;
+        let mut found: Option<(usize, Element)> = None;
         for (position, document) in self.documents.iter().enumerate().rev() {
             let Some(root) = document.root().filter(|root| root.is("NEKTAR")) else { continue };
             let Some(section) = self.first(root, name)? else {
-                root.check_not_lost(name)?;
+                root.check_no_stray_end_tag(name)?;
                 continue;
             };
             section.check_closed()?;
-            if let Some((_, ignored)) = empty.replace((position, section)) {
+            if let Some((_, ignored)) = found.replace((position, section)) {
                 self.warn(&ignored.location(), format!("{ignored} is empty, so it replaces nothing"));
             }
             if !section.is_empty() {
                 break;
             }
         }
-        Ok(empty)
+        Ok(found)
     }
 
-    /// Of a repeated section Nektar++ reads the first.
+    /// The first child called `name`, which is the one that Nektar++ reads. A second gets a warning or an error.
     fn first<'a>(&self, parent: Element<'a>, name: &str) -> Result<Option<Element<'a>>> {
         let mut all = parent.children_named(name);
-        let first = all.next();
-        match all.next() {
-            Some(second) if second.is(SCHEME) || second.is("EVENTS") => {
-                first.map_or(Ok(()), Element::check_closed)?;
+        let Some(first) = all.next() else { return Ok(None) };
+        if let Some(second) = all.next() {
+            if second.is_any(&[SCHEME, "EVENTS"]) {
+                first.check_closed()?;
                 return Err(second.error(format!("{second} is given twice")));
             }
-            Some(second) => {
-                self.warn(&second.location(), format!("{second} is given twice; only the first is read"))
-            }
-            None => {}
+            self.warn(&second.location(), format!("{second} is given twice; only the first is read"));
         }
-        Ok(first)
+        Ok(Some(first))
     }
 
+    /// Checks a section's XML and returns it, or its `<TIMELEVEL VALUE="0">` if it is divided into time levels.
     pub(super) fn open<'a>(&self, section: Element<'a>) -> Result<Element<'a>> {
         section.check()?;
         if section.child("TIMELEVEL").is_none() {
             return Ok(section);
         }
         let is_zero = |level: &Element| level.attribute("VALUE").is_some_and(|value| value.parse() == Ok(0));
-        let level = section.children_named("TIMELEVEL").find(is_zero);
-        let missing =
-            || section.location().fault(Kind::Missing(format!("<TIMELEVEL VALUE=\"0\"> in {section}")));
-        let level = level.ok_or_else(missing)?;
+        let missing = || section.location().missing(format!("<TIMELEVEL VALUE=\"0\"> in {section}"));
+        let level = section.children_named("TIMELEVEL").find(is_zero).ok_or_else(missing)?;
         self.warn(&section.location(), format!("{section} holds <TIMELEVEL> blocks; only level 0 is read"));
         Ok(level)
     }
 
-    /// The children of a list that are called `name`. Nektar++ passes over anything else; here it gets a warning.
-    pub(super) fn items<'a>(&self, list: Element<'a>, name: &str) -> Result<Vec<Element<'a>>> {
+    /// The `<name>` children of a section of `<CONDITIONS>`. Other children are skipped, with a warning.
+    pub(super) fn items(&self, section: &str, name: &str) -> Result<Vec<Element<'_>>> {
+        let Some(list) = self.condition(section)? else { return Ok(Vec::new()) };
         self.warn_of_text(list);
         let (items, others): (Vec<_>, Vec<_>) = list.entries()?.partition(|child| child.is(name));
         for other in others {
-            self.warn(
-                &other.location(),
-                format!("{other} is ignored in {list}, which holds <{name}> elements"),
-            );
+            let message = format!("{other} is ignored in {list}, which holds <{name}> elements");
+            self.warn(&other.location(), message);
         }
         Ok(items)
     }
@@ -256,7 +253,7 @@ impl Session {
         }
     }
 
-    /// Logs a warning about the files, unless this session has given it already, or has given a hundred.
+    /// Logs a warning about the files, unless this session has logged the same one, or 100 others.
     pub fn warn(&self, location: &Location, message: impl Display) {
         let mut warned = self.warned.lock().unwrap_or_else(PoisonError::into_inner);
         if warned.len() < MAX_WARNINGS {
@@ -266,9 +263,5 @@ impl Session {
                 log::warn!("{line}{last}");
             }
         }
-    }
-
-    pub(super) fn missing(&self, what: impl Into<String>) -> SessionError {
-        self.location().fault(Kind::Missing(what.into()))
     }
 }

@@ -7,6 +7,7 @@ use super::{Element, Location, Result, Session, SessionError, Source};
 use crate::expr::fold_case;
 use crate::text::excerpt;
 
+/// The most functions in a session, and the most names in one function. It bounds the memory of their tables.
 const MAX_NAMES: usize = 100_000;
 
 /// A `<FUNCTION>` of a session.
@@ -15,16 +16,17 @@ pub struct Function {
     name: String,
     location: Location,
     entries: Vec<Entry>,
-    /// Each name in a VAR, in order, with its entry.
+    /// Each name in a VAR, in order, with the index of its entry.
     names: Vec<(String, usize)>,
-    /// The entries for each name.
+    /// The indices of the entries for each name.
     by_name: HashMap<Key, Vec<usize>>,
     declared: Variables,
 }
 
-/// With variables u and U, the entry for one is not the other's. Any other name matches in any case.
+/// How a name in VAR is matched. Declared variables such as u and U stay distinct; other names match in any case.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Key {
+    /// An index in `<VARIABLES>`.
     Declared(usize),
     Exact(String),
     AnyCase(String),
@@ -40,7 +42,7 @@ struct Entry {
 }
 
 impl Session {
-    /// The names of the functions as they are spelt, each with its place. None is read, so none can fail.
+    /// The names of the functions as they are spelt, each with its location. Their content is not checked.
     pub fn function_names(&self) -> Result<Vec<(String, Location)>> {
         let named = |element: Element| Ok((element.required("NAME")?.into_owned(), element.location()));
         self.function_elements()?.into_iter().map(named).collect()
@@ -48,7 +50,8 @@ impl Session {
 
     /// The function with this name in any case. Of several, the last counts.
     pub fn function(&self, name: &str) -> Result<Option<Function>> {
-        let (key, mut found) = (fold_case(name), None);
+        let key = fold_case(name);
+        let mut found = None;
         for element in self.function_elements()? {
             if fold_case(&element.required("NAME")?) == key && found.replace(element).is_some() {
                 self.warn(&element.location(), format!("this function {name} replaces an earlier one"));
@@ -74,6 +77,7 @@ impl Session {
             by_name: HashMap::new(),
             declared: self.variable_table()?,
         };
+        let is_separator = |c: char| c == ',' || c.is_whitespace();
         let mut count = 0;
         for child in list.entries()? {
             child.expect(&["E", "F"])?;
@@ -88,14 +92,14 @@ impl Session {
                 }
             }
             let mut words = |text: &str| -> Result<Vec<String>> {
-                let words =
-                    text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !word.is_empty());
-                let checked = words.map(|word| {
+                let mut words = Vec::new();
+                for word in text.split(is_separator).filter(|word| !word.is_empty()) {
                     count += 1;
                     child.limit("names in a function", count, MAX_NAMES)?;
-                    child.check_name(word).map(|()| word.to_owned())
-                });
-                checked.collect()
+                    child.check_name(word)?;
+                    words.push(word.to_owned());
+                }
+                Ok(words)
             };
             let names = words(&child.attribute("VAR").unwrap_or("*".into()))?;
             if names.is_empty() {
@@ -151,10 +155,12 @@ impl Function {
         let mut seen = vec![false; self.declared.names.len()];
         for (name, entry) in self.names.iter().filter(|(name, _)| name != "*") {
             let entry = &self.entries[*entry];
-            self.check(name, entry)?;
-            if std::mem::replace(&mut seen[self.declared.require(name, &entry.source.location)?], true) {
-                return Err(self.fault(name, entry, "is given twice"));
+            self.check_supported(name, entry)?;
+            let variable = self.declared.require(name, &entry.source.location)?;
+            if seen[variable] {
+                return Err(self.error(name, entry, "is given twice"));
             }
+            seen[variable] = true;
         }
         self.declared.names.iter().map(|name| self.expression(name)).collect()
     }
@@ -167,34 +173,28 @@ impl Function {
 
     fn entry(&self, variable: &str) -> Result<Option<&Entry>> {
         let mut keys = self.keys(variable).into_iter().chain([Key::Exact("*".to_owned())]);
-        let found = keys.find_map(|key| self.by_name.get(&key));
-        let entries = found.into_iter().flatten().map(|&entry| &self.entries[entry]);
-        entries.clone().try_for_each(|entry| self.check(variable, entry))?;
-        match entries.clone().nth(1) {
-            Some(second) => Err(self.fault(variable, second, "is given twice")),
-            None => Ok(entries.into_iter().next()),
+        let Some(found) = keys.find_map(|key| self.by_name.get(&key)) else { return Ok(None) };
+        for &index in found {
+            self.check_supported(variable, &self.entries[index])?;
+        }
+        match found.get(1) {
+            Some(&second) => Err(self.error(variable, &self.entries[second], "is given twice")),
+            None => Ok(Some(&self.entries[found[0]])),
         }
     }
 
-    fn check(&self, variable: &str, entry: &Entry) -> Result<()> {
-        match &entry.domain {
-            _ if entry.is_file => {
-                let reason = format!(
-                    "is read from the file `{}`, which is not supported",
-                    excerpt(&entry.source.text)
-                );
-                Err(self.fault(variable, entry, &reason))
-            }
-            Some(domain) => Err(self.fault(
-                variable,
-                entry,
-                &format!("is for DOMAIN {}; only 0 is supported", excerpt(domain)),
-            )),
-            None => Ok(()),
-        }
+    fn check_supported(&self, variable: &str, entry: &Entry) -> Result<()> {
+        let reason = if entry.is_file {
+            format!("is read from the file `{}`, which is not supported", excerpt(&entry.source.text))
+        } else if let Some(domain) = &entry.domain {
+            format!("is for DOMAIN {}; only 0 is supported", excerpt(domain))
+        } else {
+            return Ok(());
+        };
+        Err(self.error(variable, entry, &reason))
     }
 
-    fn fault(&self, variable: &str, entry: &Entry, reason: &str) -> SessionError {
+    fn error(&self, variable: &str, entry: &Entry, reason: &str) -> SessionError {
         entry.source.location.error(format!("{} of `{}` {reason}", excerpt(&self.name), excerpt(variable)))
     }
 }

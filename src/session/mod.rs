@@ -1,7 +1,7 @@
 //! Nektar++ session files.
 //!
 //! A [`Session`] reads the files once and interprets a section only when it is asked for, so a section that
-//! is meant for another solver cannot fail it. Errors name the file and line; warnings go to [`log`].
+//! is meant for another solver causes no error. Errors name the file and line; warnings go to [`log`].
 //!
 //! ```
 //! let mut session: glmstep::session::Session = r#"

@@ -2,21 +2,24 @@
 
 use std::collections::HashMap;
 
-use super::{Location, Result, Session, SessionError, SessionErrorKind as Kind, Source};
+use super::{Location, Result, Session, SessionError, Source};
 use crate::expr::{Compiler, Expr, fold_case, is_builtin, is_name, names_in};
 use crate::text::{did_you_mean, excerpt, nearest};
 
+/// The most text in all definitions together. It bounds the time to parse them.
 const MAX_BYTES: usize = 4 << 20;
+/// The most names that the error for a circular definition lists.
+const MAX_NAMES_IN_MESSAGE: usize = 8;
 
 /// The parameters of a session, evaluated. A name matches in any case, and its last definition counts.
 #[derive(Clone, Debug)]
 pub struct Parameters {
     /// Those of the file in its order, then the overrides.
     definitions: Vec<Definition>,
-    /// The definitions of each spelling, and of each name in any case, in rising order.
+    /// Indices in `definitions`, in rising order: by exact spelling, and by name in any letter case.
     exact: HashMap<String, Vec<usize>>,
     any_case: HashMap<String, Vec<usize>>,
-    /// The definitions, each after those that it uses.
+    /// Indices in `definitions`, in topological order: each comes after those that it uses.
     order: Vec<usize>,
     origin: Location,
 }
@@ -25,21 +28,22 @@ pub struct Parameters {
 struct Definition {
     name: String,
     source: Source,
-    /// The override that takes its place.
+    /// The index of the override that replaces it.
     replaced_by: Option<usize>,
+    /// Filled in once all definitions are read.
     value: f64,
 }
 
 impl Session {
-    /// Sets a parameter to an expression, as `-P NAME=VALUE` does. Those defined from it follow, and one that
-    /// the files lack is defined.
+    /// Sets a parameter to an expression, as `-P NAME=VALUE` does. Parameters that are defined from it change
+    /// with it. If the files lack the parameter, it is added.
     pub fn set_parameter(&mut self, name: &str, value: &str) -> Result<()> {
         let name = name.trim();
-        let location = Location::new(format!("the override of {}", excerpt(name)), None);
+        let location = Location::of_override(name);
         if !is_name(name) {
             return Err(location.error(format!("`{}` is not a name", excerpt(name))));
         }
-        names_in(value).map_err(|error| location.fault(error))?;
+        names_in(value).map_err(|error| location.error_from(error))?;
         self.parameter_overrides.push((name.to_owned(), Source { text: value.to_owned(), location }));
         Ok(())
     }
@@ -53,8 +57,8 @@ impl Session {
             order: Vec::new(),
             origin: self.location(),
         };
-        let (section, mut bytes) = (self.condition("PARAMETERS")?, 0);
-        for element in section.map_or(Ok(Vec::new()), |section| self.items(section, "P"))? {
+        let mut bytes = 0;
+        for element in self.items("PARAMETERS", "P")? {
             let line = element.only_text()?;
             bytes += line.len();
             element.limit("bytes of parameter definitions", bytes, MAX_BYTES)?;
@@ -62,18 +66,15 @@ impl Session {
                 Some((name, value)) if !name.is_empty() => (name.trim(), value.trim()),
                 None if line.is_empty() && element.attributes().next().is_none() => continue,
                 _ => {
-                    return Err(
-                        element.error(format!("expected `name = value` in <P>, found `{}`", excerpt(&line)))
-                    );
+                    let reason = format!("expected `name = value` in <P>, found `{}`", excerpt(&line));
+                    return Err(element.error(reason));
                 }
             };
+            let location = element.location();
             if !is_name(name) {
-                self.warn(
-                    &element.location(),
-                    format!("`{}` is not a name, so nothing uses it", excerpt(name)),
-                );
+                self.warn(&location, format!("`{}` is not a name, so nothing uses it", excerpt(name)));
             }
-            parameters.push(name, Source { text: value.to_owned(), location: element.location() });
+            parameters.push(name, Source { text: value.to_owned(), location });
         }
         for (name, source) in &self.parameter_overrides {
             if parameters.last(name).is_none() && !super::time::is_time_setting(name) {
@@ -82,16 +83,14 @@ impl Session {
             }
             parameters.replace(name, source);
         }
-        parameters.order = parameters.sort()?;
+        parameters.order = parameters.topological_order()?;
         let mut compiler = Compiler::new();
         let values = parameters.expand(&mut compiler, &HashMap::new())?;
         for (definition, expr) in parameters.definitions.iter_mut().zip(values) {
-            definition.value = compiler.value(expr).unwrap_or(f64::NAN);
-            if !definition.value.is_finite() && definition.replaced_by.is_none() {
-                self.warn(
-                    &definition.source.location,
-                    format!("{} is {}", excerpt(&definition.name), definition.value),
-                );
+            let Definition { name, source, replaced_by, value } = definition;
+            *value = compiler.value(expr).unwrap_or(f64::NAN);
+            if !value.is_finite() && replaced_by.is_none() {
+                self.warn(&source.location, format!("{} is {value}", excerpt(name)));
             }
         }
         Ok(parameters)
@@ -106,9 +105,8 @@ impl Parameters {
 
     /// The value of a parameter that must be there and be finite.
     pub fn required(&self, name: &str) -> Result<f64> {
-        let missing = || Kind::Missing(format!("the parameter {name}"));
-        let Definition { value, source, .. } =
-            &self.definitions[self.last(name).ok_or_else(|| self.origin.fault(missing()))?];
+        let index = self.last(name).ok_or_else(|| self.origin.missing(format!("the parameter {name}")))?;
+        let Definition { value, source, .. } = &self.definitions[index];
         if value.is_finite() { Ok(*value) } else { Err(source.location.error(format!("{name} is {value}"))) }
     }
 
@@ -145,14 +143,15 @@ impl Parameters {
         compiler: &mut Compiler,
         symbolic: &[S],
     ) -> Result<Vec<(usize, f64)>> {
-        let (mut slots, mut of_definition) = (Vec::new(), HashMap::new());
+        let mut slots = Vec::new();
+        let mut slot_of = HashMap::new();
         for name in symbolic.iter().map(|name| name.as_ref().trim()) {
             let index =
                 self.find(name).ok_or_else(|| self.origin.unknown("parameter", name, self.exact.keys()))?;
-            let next = compiler.slot_count() + of_definition.len();
-            slots.push((*of_definition.entry(index).or_insert(next), self.definitions[index].value));
+            let next = compiler.slot_count() + slot_of.len();
+            slots.push((*slot_of.entry(index).or_insert(next), self.definitions[index].value));
         }
-        let exprs = self.expand(compiler, &of_definition)?;
+        let exprs = self.expand(compiler, &slot_of)?;
         for (definition, expr) in self.definitions.iter().zip(exprs) {
             compiler.define(&definition.name, expr);
         }
@@ -169,16 +168,17 @@ impl Parameters {
         Some(index)
     }
 
-    /// How that definition spells the name.
+    /// The name as it is spelt in the definition that [`find`](Self::find) chooses.
     pub(super) fn spelling(&self, name: &str) -> Option<&str> {
         self.find(name).map(|index| self.definitions[index].name.as_str())
     }
 
-    /// Every definition in order, also those that a later one replaces in another case.
+    /// The name, value and location of every definition in order, including those that a later one supersedes.
     pub(super) fn spellings(&self) -> impl Iterator<Item = (&str, f64, &Location)> {
         self.definitions.iter().map(|d| (d.name.as_str(), d.value, &d.source.location))
     }
 
+    /// The last definition of `name` in any letter case.
     fn last(&self, name: &str) -> Option<usize> {
         self.any_case.get(&fold_case(name))?.last().copied()
     }
@@ -187,15 +187,10 @@ impl Parameters {
         let index = self.definitions.len();
         self.exact.entry(name.to_owned()).or_default().push(index);
         self.any_case.entry(fold_case(name)).or_default().push(index);
-        self.definitions.push(Definition {
-            name: name.to_owned(),
-            source,
-            replaced_by: None,
-            value: f64::NAN,
-        });
+        self.definitions.push(Definition { name: name.into(), source, replaced_by: None, value: f64::NAN });
     }
 
-    /// Overrides the definitions with this spelling; if there is none, those in any case, whose spelling stays.
+    /// Overrides the definitions spelt `name`, or else those that match in any case. The file's spelling is kept.
     fn replace(&mut self, name: &str, source: &Source) {
         let replaced =
             self.exact.get(name).or_else(|| self.any_case.get(&fold_case(name))).cloned().unwrap_or_default();
@@ -206,12 +201,12 @@ impl Parameters {
         self.push(&spelling, source.clone());
     }
 
-    /// The definition that `name` means within definition `user`: the latest before it, as in Nektar++, or
-    /// failing that the last of all. An exact match comes first, then a built-in constant, then any case.
-    fn referent(&self, user: usize, name: &str) -> Option<usize> {
+    /// The definition that `name` refers to in the definition at index `from`: the latest before it, as in Nektar++,
+    /// or else the last of all. An exact match comes first, then a built-in constant, then any case.
+    fn resolve(&self, from: usize, name: &str) -> Option<usize> {
         let choose = |all: &Vec<usize>| {
-            let earlier = all[..all.partition_point(|&index| index < user)].last();
-            earlier.or(all.last().filter(|&&index| index > user)).copied()
+            let earlier = all[..all.partition_point(|&index| index < from)].last();
+            earlier.or(all.last().filter(|&&index| index > from)).copied()
         };
         match self.exact.get(name).and_then(choose) {
             None if !is_builtin(name) => self.any_case.get(&fold_case(name)).and_then(choose),
@@ -219,23 +214,26 @@ impl Parameters {
         }
     }
 
-    fn uses(&self, index: usize) -> Result<Vec<usize>> {
+    /// The definitions that definition `index` refers to.
+    fn dependencies(&self, index: usize) -> Result<Vec<usize>> {
         let Definition { source, replaced_by, .. } = &self.definitions[index];
         if let Some(replacement) = *replaced_by {
             return Ok(vec![replacement]);
         }
-        let names = names_in(&source.text).map_err(|error| source.location.fault(error))?;
-        let mut used: Vec<usize> = names.into_iter().filter_map(|name| self.referent(index, name)).collect();
+        let names = names_in(&source.text).map_err(|error| source.location.error_from(error))?;
+        let mut used: Vec<usize> = names.into_iter().filter_map(|name| self.resolve(index, name)).collect();
         used.sort_unstable();
         used.dedup();
         used.shrink_to_fit();
         Ok(used)
     }
 
-    /// A depth-first search with its own stack, since a chain of definitions may be long.
-    fn sort(&self) -> Result<Vec<usize>> {
+    /// Sorts the definitions topologically, by depth-first search. The stack is explicit, since chains may be long.
+    fn topological_order(&self) -> Result<Vec<usize>> {
         let count = self.definitions.len();
-        let (mut entered, mut finished, mut order) = (vec![false; count], vec![false; count], Vec::new());
+        let (mut entered, mut finished) = (vec![false; count], vec![false; count]);
+        let mut order = Vec::new();
+        // Each definition being visited, with those of its dependencies that remain to be visited.
         let mut path: Vec<(usize, Vec<usize>)> = Vec::new();
         let mut starts = 0..count;
         loop {
@@ -245,10 +243,10 @@ impl Parameters {
             };
             match next {
                 Some(index) if finished[index] => {}
-                Some(index) if entered[index] => return Err(self.circle(&path, index)),
+                Some(index) if entered[index] => return Err(self.cycle_error(&path, index)),
                 Some(index) => {
                     entered[index] = true;
-                    path.push((index, self.uses(index)?));
+                    path.push((index, self.dependencies(index)?));
                 }
                 None => {
                     let Some((index, _)) = path.pop() else { return Ok(order) };
@@ -259,11 +257,11 @@ impl Parameters {
         }
     }
 
-    fn circle(&self, path: &[(usize, Vec<usize>)], start: usize) -> SessionError {
-        let members = path.iter().map(|step| step.0).skip_while(|&index| index != start);
+    /// The error for the cycle that runs from `start` to the end of `path`.
+    fn cycle_error(&self, path: &[(usize, Vec<usize>)], start: usize) -> SessionError {
+        let members = path.iter().map(|&(index, _)| index).skip_while(|&index| index != start);
         let members = members.map(|index| &self.definitions[index]).filter(|d| d.replaced_by.is_none());
-        let names: Vec<String> =
-            members.clone().take(8).map(|definition| excerpt(&definition.name)).collect();
+        let names: Vec<_> = members.clone().take(MAX_NAMES_IN_MESSAGE).map(|d| excerpt(&d.name)).collect();
         let location = members.map(|definition| &definition.source.location).next().unwrap_or(&self.origin);
         location.error(match names.as_slice() {
             [only] => format!("{only} is defined from itself"),
@@ -271,7 +269,7 @@ impl Parameters {
         })
     }
 
-    /// Each definition as an expression in the `slots` of some of them.
+    /// Each definition as an expression. Those that are keys of `slots` are symbolic, and read that slot.
     fn expand(&self, compiler: &mut Compiler, slots: &HashMap<usize, usize>) -> Result<Vec<Expr>> {
         let mut exprs = vec![compiler.number(f64::NAN); self.definitions.len()];
         for &index in &self.order {
@@ -279,15 +277,15 @@ impl Parameters {
             let mut expr = match *replaced_by {
                 Some(replacement) => exprs[replacement],
                 None => {
-                    let others =
-                        self.definitions.iter().enumerate().filter(|d| d.0 != index).map(|d| &*d.1.name);
+                    let others = self.definitions.iter().enumerate().filter(|&(other, _)| other != index);
+                    let others = others.map(|(_, definition)| definition.name.as_str());
                     compiler
-                        .parse_with(&source.text, |name| self.referent(index, name).map(|used| exprs[used]))
-                        .map_err(|error| source.location.fault(error.suggesting(others)))?
+                        .parse_with(&source.text, |name| self.resolve(index, name).map(|used| exprs[used]))
+                        .map_err(|error| source.location.error_from(error.suggesting(others)))?
                 }
             };
             if let Some(&slot) = slots.get(&index) {
-                // slot + (definition − its value): the bracket is zero, but keeps the slope of the definition.
+                // slot + (definition − its value). The bracket is zero, but carries the definition's derivatives.
                 let (slot, value) = (compiler.slot(slot), compiler.number(*value));
                 let change = compiler.sub(expr, value);
                 expr = compiler.add(slot, change);

@@ -1,10 +1,9 @@
-//! `<SOLVERINFO>`: properties with words for values.
+//! `<SOLVERINFO>`: named settings whose values are text.
 
 use std::collections::HashMap;
 
 use super::{Location, Result, Session};
 use crate::expr::fold_case;
-use crate::text::excerpt;
 
 /// One property of `<SOLVERINFO>`.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +28,7 @@ impl Session {
     /// Sets a property, as `-I PROPERTY=VALUE` does.
     pub fn set_property(&mut self, name: &str, value: &str) -> Result<()> {
         let (name, value) = (name.trim().to_owned(), value.trim().to_owned());
-        let location = Location::new(format!("the override of {}", excerpt(&name)), None);
+        let location = Location::of_override(&name);
         if name.is_empty() || value.is_empty() {
             return Err(location.error("a property needs a name and a value"));
         }
@@ -40,9 +39,8 @@ impl Session {
     /// Reads `<SOLVERINFO>` with the overrides.
     pub fn solver_info(&self) -> Result<SolverInfo> {
         let mut info = SolverInfo::default();
-        let section = self.condition("SOLVERINFO")?;
-        for element in section.map_or(Ok(Vec::new()), |section| self.items(section, "I"))? {
-            // A missing `/` would hide the properties that follow.
+        for element in self.items("SOLVERINFO", "I")? {
+            // An `<I>` that lacks its closing `/` would contain the properties after it, and hide them.
             element.only_text()?;
             let (name, value) = (element.required("PROPERTY")?, element.required("VALUE")?);
             element.check_name(&name)?;

@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use super::files::SCHEME;
-use super::{Element, Location, Property, Result, Session, SessionErrorKind as Kind};
+use super::{Element, Location, Property, Result, Session};
 use crate::scheme::{Catalogue, SchemeName, TimeIntegrationScheme};
 use crate::text::excerpt;
 
 const TAGS: [&str; 4] = ["METHOD", "VARIANT", "ORDER", "FREEPARAMETERS"];
 const PROPERTY: &str = "TimeIntegrationMethod";
+/// Far more than any scheme takes. It bounds the time spent on a damaged file.
 const MAX_FREE_PARAMETERS: usize = 1000;
 
 impl Session {
@@ -19,20 +20,21 @@ impl Session {
         self.scheme_in(&Catalogue::new())
     }
 
-    /// As [`scheme`](Self::scheme), from a catalogue that may hold the caller's own schemes.
+    /// As [`scheme`](Self::scheme), from a catalogue that may hold the host's own schemes.
     pub fn scheme_in(&self, catalogue: &Catalogue) -> Result<TimeIntegrationScheme> {
-        let (mut name, location) =
-            self.located_scheme()?.ok_or_else(|| self.missing(format!("<{SCHEME}> in <CONDITIONS>")))?;
+        let missing = || self.location().missing(format!("<{SCHEME}> in <CONDITIONS>"));
+        let (mut name, location) = self.located_scheme()?.ok_or_else(missing)?;
+        // A location without a line is an override, which has no file to look beside.
         if name.is_path() && location.line().is_some() {
             let beside = Path::new(location.file()).with_file_name(&name.method);
             if beside.exists() {
                 name.method = beside.display().to_string();
             }
         }
-        catalogue.get(&name).map_err(|error| location.fault(error))
+        catalogue.get(&name).map_err(|error| location.error_from(error))
     }
 
-    /// The scheme in the file's own words, with an older single string expanded. `None` if none is named.
+    /// The scheme's name as written, with an older one-word name expanded. `None` if the session names no scheme.
     ///
     /// An override of `TimeIntegrationMethod` comes first, then `<TIMEINTEGRATIONSCHEME>`, then that property.
     pub fn scheme_name(&self) -> Result<Option<SchemeName>> {
@@ -40,9 +42,8 @@ impl Session {
     }
 
     fn located_scheme(&self) -> Result<Option<(SchemeName, Location)>> {
-        if let Some(property) =
-            self.property_overrides.iter().rfind(|p| p.name.eq_ignore_ascii_case(PROPERTY))
-        {
+        let mut overrides = self.property_overrides.iter();
+        if let Some(property) = overrides.rfind(|property| property.name.eq_ignore_ascii_case(PROPERTY)) {
             return from_property(property).map(Some);
         }
         let Some(block) = self.scheme_block()? else {
@@ -58,10 +59,11 @@ impl Session {
 }
 
 fn from_property(Property { value, location, .. }: &Property) -> Result<(SchemeName, Location)> {
-    Ok((value.parse::<SchemeName>().map_err(|error| location.fault(error))?, location.clone()))
+    Ok((value.parse::<SchemeName>().map_err(|error| location.error_from(error))?, location.clone()))
 }
 
 fn from_block(block: Element) -> Result<(SchemeName, Location)> {
+    // The block is `<TIMEINTEGRATIONSCHEME>` itself, or a `<TIMELEVEL VALUE="0">` within it.
     block.allow_attributes(if block.is(SCHEME) { &[] } else { &["VALUE"] })?;
     let stray = block.text();
     if stray.contains(char::is_alphanumeric) {
@@ -76,7 +78,7 @@ fn from_block(block: Element) -> Result<(SchemeName, Location)> {
         return Err(second.error(format!("{second} is given twice in <{SCHEME}>")));
     }
     let [method, variant, order, free] = TAGS.map(|tag| block.child(tag));
-    let missing = || block.location().fault(Kind::Missing(format!("the <METHOD> of <{SCHEME}>")));
+    let missing = || block.location().missing(format!("the <METHOD> of <{SCHEME}>"));
     let method = method.filter(|method| !method.is_empty()).ok_or_else(missing)?;
     let mut name = SchemeName {
         method: method.text().into_owned(),
@@ -85,7 +87,7 @@ fn from_block(block: Element) -> Result<(SchemeName, Location)> {
         free_parameters: free.map_or(Ok(Vec::new()), read_free_parameters)?,
     };
     if name.variant.is_empty() && name.order.is_none() && name.free_parameters.is_empty() {
-        name = name.method.parse::<SchemeName>().map_err(|error| method.location().fault(error))?;
+        name = name.method.parse::<SchemeName>().map_err(|error| method.location().error_from(error))?;
     }
     Ok((name, method.location()))
 }
@@ -100,7 +102,7 @@ fn read_free_parameters(element: Element) -> Result<Vec<f64>> {
     let text = element.text();
     element.limit("free parameters", text.split_whitespace().count(), MAX_FREE_PARAMETERS)?;
     let value = |word: &str| {
-        // Any more of an expression would make `1 -2` and `1-2` differ in silence.
+        // Only a number or a fraction: with general expressions, `1 -2` and `1-2` would silently differ.
         let is_number = word.splitn(2, '/').all(|part| part.parse::<f64>().is_ok());
         crate::expr::constant(word).ok().filter(|_| is_number).ok_or_else(|| {
             let rule = "white space separates the numbers, and the decimal mark is a point";

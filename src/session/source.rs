@@ -23,7 +23,7 @@ impl Source {
 
     /// Parses the text over the compiler's names. An error names the file and line.
     pub fn parse(&self, compiler: &mut Compiler) -> Result<Expr> {
-        compiler.parse(&self.text).map_err(|error| self.location.fault(error))
+        compiler.parse(&self.text).map_err(|error| self.location.error_from(error))
     }
 
     /// The value of an expression that must be finite and depend on no variable.

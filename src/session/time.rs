@@ -1,6 +1,6 @@
-//! The parameters that steer the integration, and the lists of times.
+//! The parameters that control the time integration, and the lists of stop and output times.
 
-use super::{Parameters, Result, Session, Source};
+use super::{Element, Parameters, Result, Session, Source};
 use crate::text::excerpt;
 
 const SETTINGS: [&str; 12] = [
@@ -17,7 +17,12 @@ const SETTINGS: [&str; 12] = [
     "MaxStep",
     "MaxSteps",
 ];
+/// The most bare numbers in a list of times. It bounds the memory of the list.
 const MAX_TIMES: usize = 1_000_000;
+/// Settings with shorter names (`Time`, `CFL`) are not suggested: many ordinary names are one edit from them.
+const MIN_SUGGESTED_LENGTH: usize = 5;
+/// A name of this length is more than one edit from every setting, so its edit distance is not computed.
+const LONG_NAME: usize = 16;
 
 /// The time parameters of a session, checked. Each is `None` where it is absent.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -25,11 +30,11 @@ const MAX_TIMES: usize = 1_000_000;
 pub struct TimeSettings {
     /// `Time`, or 0.
     pub start: f64,
-    /// `TimeStep`. It is negative where the run goes backward. Zero beside a `CFL` counts as absent.
+    /// `TimeStep`. It is negative where the run goes backward. With `CFL`, zero counts as absent.
     pub step: Option<f64>,
     /// `NumSteps`, rounded to the nearest integer.
     pub steps: Option<u64>,
-    /// `FinTime`, which decides over `NumSteps`. Zero beside a `NumSteps` counts as absent.
+    /// `FinTime`, which takes precedence over `NumSteps`. With `NumSteps`, zero counts as absent.
     pub final_time: Option<f64>,
     /// `RelTol`.
     pub rel_tol: Option<f64>,
@@ -43,11 +48,11 @@ pub struct TimeSettings {
     pub info_steps: Option<u64>,
     /// `CFL`. Zero counts as absent.
     pub cfl: Option<f64>,
-    /// `MinStep`, the smallest size of step under error control.
+    /// `MinStep`, the smallest step size under error control.
     pub min_step: Option<f64>,
-    /// `MaxStep`, the largest size of step under error control.
+    /// `MaxStep`, the largest step size under error control.
     pub max_step: Option<f64>,
-    /// `MaxSteps`, the budget of steps.
+    /// `MaxSteps`, the largest number of steps allowed.
     pub max_steps: Option<u64>,
 }
 
@@ -69,50 +74,42 @@ impl Session {
         let parameters = self.parameters()?;
         self.warn_of_misspellings(&parameters);
         let p = Checked(&parameters);
-        let size = |name| p.get(name, |x| x >= 0.0, "finite and not negative");
-        let cfl = size("CFL")?.filter(|&cfl| cfl > 0.0);
+        let non_negative = |name| p.get(name, |x| x >= 0.0, "finite and not negative");
+        let cfl = non_negative("CFL")?.filter(|&cfl| cfl > 0.0);
         let steps = p.count("NumSteps")?;
+        let start = p.get("Time", |_| true, "finite")?.unwrap_or(0.0);
+        let step = p.get("TimeStep", |x| x != 0.0 || cfl.is_some(), "finite and not zero")?;
         let mut settings = TimeSettings {
-            start: p.get("Time", |_| true, "finite")?.unwrap_or(0.0),
-            step: p
-                .get("TimeStep", |x| x != 0.0 || cfl.is_some(), "finite and not zero")?
-                .filter(|&x| x != 0.0),
+            start,
+            step: step.filter(|&x| x != 0.0),
             steps,
             final_time: p.get("FinTime", |_| true, "finite")?.filter(|&end| end != 0.0 || steps.is_none()),
-            rel_tol: size("RelTol")?,
-            abs_tol: size("AbsTol")?,
+            rel_tol: non_negative("RelTol")?,
+            abs_tol: non_negative("AbsTol")?,
             abs_tol_of: self.tolerances_by_variable(&parameters)?,
             check_steps: p.count("IO_CheckSteps")?.filter(|&count| count > 0),
             info_steps: p.count("IO_InfoSteps")?.filter(|&count| count > 0),
             cfl,
-            min_step: size("MinStep")?,
+            min_step: non_negative("MinStep")?,
             max_step: p.get("MaxStep", |x| x > 0.0, "finite and positive")?,
             max_steps: p.count("MaxSteps")?,
         };
         if let Some(largest) = settings.max_step {
             p.get("MinStep", |x| x <= largest, "at most MaxStep")?;
         }
-        if settings.abs_tol_of.is_empty()
-            && settings.rel_tol.unwrap_or(0.0) + settings.abs_tol.unwrap_or(0.0) == 0.0
-        {
-            p.get("RelTol", |_| false, "positive unless AbsTol is")?;
-            p.get("AbsTol", |_| false, "positive unless RelTol is")?;
-        }
-        match settings.end() {
-            Some(end) if !end.is_finite() => {
-                p.get("NumSteps", |_| false, "such that the end time is finite")?;
+        let tolerance = settings.rel_tol.unwrap_or(0.0) + settings.abs_tol.unwrap_or(0.0);
+        let has_tolerance = tolerance != 0.0 || !settings.abs_tol_of.is_empty();
+        p.require("RelTol", has_tolerance, "positive unless AbsTol is")?;
+        p.require("AbsTol", has_tolerance, "positive unless RelTol is")?;
+        let Some(end) = settings.end() else { return Ok(settings) };
+        p.require("NumSteps", end.is_finite(), "such that the end time is finite")?;
+        if end > start {
+            p.get("TimeStep", |x| x >= 0.0, "positive to reach FinTime")?;
+        } else if end < start {
+            if let Some(location) = parameters.location("TimeStep").filter(|_| settings.step > Some(0.0)) {
+                self.warn(location, "FinTime is before Time, so the run goes backward");
             }
-            Some(end) if end > settings.start => {
-                p.get("TimeStep", |x| x >= 0.0, "positive to reach FinTime")?;
-            }
-            Some(end) if end < settings.start => {
-                if let Some(location) = parameters.location("TimeStep").filter(|_| settings.step > Some(0.0))
-                {
-                    self.warn(location, "FinTime is before Time, so the run goes backward");
-                }
-                settings.step = settings.step.map(|step| -step.abs());
-            }
-            _ => {}
+            settings.step = settings.step.map(|step| -step.abs());
         }
         Ok(settings)
     }
@@ -125,9 +122,7 @@ impl Session {
     /// The stop times that are written as expressions, in `<T>`.
     pub fn stop_time_expressions(&self) -> Result<Vec<Source>> {
         let Some(list) = self.condition("STOPTIMES")? else { return Ok(Vec::new()) };
-        list.entries()?
-            .map(|child| Ok(Source { text: child.only_text()?.into(), location: child.location() }))
-            .collect()
+        list.entries()?.map(Element::text_expression).collect()
     }
 
     /// `<OUTPUTTIMES>`, the times at which to report the solution, in rising order.
@@ -138,21 +133,20 @@ impl Session {
     fn times(&self, name: &str) -> Result<Vec<f64>> {
         let Some(list) = self.condition(name)? else { return Ok(Vec::new()) };
         let mut times = Vec::new();
-        // Only numbers may stand bare: `a -b` could be one expression or two.
+        // Outside <T> only numbers are allowed, since `a -b` could be one expression or two.
         for word in list.text().split_whitespace() {
             list.limit("times in a list", times.len() + 1, MAX_TIMES)?;
-            let reason =
-                || format!("`{}` in {list} is not a number; an expression goes in <T>", excerpt(word));
-            times
-                .push(word.parse().ok().filter(|t: &f64| t.is_finite()).ok_or_else(|| list.error(reason()))?);
+            let Some(time) = word.parse().ok().filter(|t: &f64| t.is_finite()) else {
+                let reason =
+                    format!("`{}` in {list} is not a number; an expression goes in <T>", excerpt(word));
+                return Err(list.error(reason));
+            };
+            times.push(time);
         }
         let mut compiler = self.parameters()?.compiler();
         for child in list.entries()? {
             child.expect(&["T"])?;
-            times.push(
-                Source { text: child.only_text()?.into(), location: child.location() }
-                    .value(&mut compiler)?,
-            );
+            times.push(child.text_expression()?.value(&mut compiler)?);
         }
         times.sort_by(f64::total_cmp);
         times.dedup();
@@ -160,8 +154,8 @@ impl Session {
     }
 
     fn tolerances_by_variable(&self, parameters: &Parameters) -> Result<Vec<(usize, f64)>> {
-        let given: Vec<_> =
-            parameters.spellings().filter_map(|(name, x, at)| Some((tolerance_of(name)?, x, at))).collect();
+        let tolerance = |(name, value, location)| Some((tolerance_variable(name)?, value, location));
+        let given: Vec<_> = parameters.spellings().filter_map(tolerance).collect();
         if given.is_empty() {
             return Ok(Vec::new());
         }
@@ -170,27 +164,30 @@ impl Session {
         for (name, value, location) in given {
             last.insert(variables.require(name, location)?, (name, value, location));
         }
-        let checked = last.into_iter().map(|(variable, (name, value, location))| match value {
-            0.0..f64::INFINITY => Ok((variable, value)),
-            _ => Err(location
-                .error(format!("AbsTol_{} is {value:?}; it must be finite and not negative", excerpt(name)))),
-        });
-        checked.collect()
+        let mut tolerances = Vec::new();
+        for (variable, (name, value, location)) in last {
+            if !(0.0..f64::INFINITY).contains(&value) {
+                let reason =
+                    format!("AbsTol_{} is {value:?}; it must be finite and not negative", excerpt(name));
+                return Err(location.error(reason));
+            }
+            tolerances.push((variable, value));
+        }
+        Ok(tolerances)
     }
 
+    /// Warns of each parameter whose name is one edit from a setting that is absent.
     fn warn_of_misspellings(&self, parameters: &Parameters) {
-        let absent: Vec<&str> =
-            SETTINGS.into_iter().filter(|s| s.len() > 4 && parameters.get(s).is_none()).collect();
-        for (name, _, location) in
-            parameters.spellings().filter(|(name, ..)| name.len() < 16 && !is_time_setting(name))
-        {
-            let one_off =
-                |setting: &&&str| strsim::osa_distance(&setting.to_lowercase(), &name.to_lowercase()) == 1;
-            if let Some(setting) = absent.iter().find(one_off) {
-                self.warn(
-                    location,
-                    format!("`{}` is not a time setting; did you mean `{setting}`?", excerpt(name)),
-                );
+        let mut absent = SETTINGS.to_vec();
+        absent.retain(|setting| setting.len() >= MIN_SUGGESTED_LENGTH && parameters.get(setting).is_none());
+        for (name, _, location) in parameters.spellings() {
+            let edits = |setting: &str| strsim::osa_distance(&setting.to_lowercase(), &name.to_lowercase());
+            if name.len() < LONG_NAME
+                && !is_time_setting(name)
+                && let Some(setting) = absent.iter().find(|setting| edits(setting) == 1)
+            {
+                let message = format!("`{}` is not a time setting; did you mean `{setting}`?", excerpt(name));
+                self.warn(location, message);
             }
         }
     }
@@ -198,19 +195,20 @@ impl Session {
 
 /// Whether a parameter of this name, in any letter case, is one of the [`TimeSettings`].
 pub fn is_time_setting(name: &str) -> bool {
-    SETTINGS.iter().any(|setting| setting.eq_ignore_ascii_case(name)) || tolerance_of(name).is_some()
+    SETTINGS.iter().any(|setting| setting.eq_ignore_ascii_case(name)) || tolerance_variable(name).is_some()
 }
 
 /// The `u` of `AbsTol_u`.
-fn tolerance_of(name: &str) -> Option<&str> {
-    name.split_once('_')
-        .filter(|(start, _)| start.eq_ignore_ascii_case("AbsTol"))
-        .map(|(_, variable)| variable)
+fn tolerance_variable(name: &str) -> Option<&str> {
+    let (prefix, variable) = name.split_once('_')?;
+    prefix.eq_ignore_ascii_case("AbsTol").then_some(variable)
 }
 
+/// Reads parameters with a check of their range.
 struct Checked<'a>(&'a Parameters);
 
 impl Checked<'_> {
+    /// The value, if the parameter is there. It must be finite and `valid`; `rule` says so in the error.
     fn get(&self, name: &str, valid: impl Fn(f64) -> bool, rule: &str) -> Result<Option<f64>> {
         match self.0.get(name).zip(self.0.location(name)) {
             Some((value, location)) if !(value.is_finite() && valid(value)) => {
@@ -218,6 +216,11 @@ impl Checked<'_> {
             }
             found => Ok(found.map(|(value, _)| value)),
         }
+    }
+
+    /// Refuses the parameter, if it is there, unless `holds`.
+    fn require(&self, name: &str, holds: bool, rule: &str) -> Result<()> {
+        self.get(name, |_| holds, rule).map(drop)
     }
 
     fn count(&self, name: &str) -> Result<Option<u64>> {

@@ -14,15 +14,13 @@ impl Session {
 
     pub(super) fn variable_table(&self) -> Result<Variables> {
         let mut table = Variables::default();
-        let section = self.condition("VARIABLES")?;
-        for element in section.map_or(Ok(Vec::new()), |section| self.items(section, "V"))? {
-            let (name, position) = (element.only_text()?, table.names.len());
+        for (position, element) in self.items("VARIABLES", "V")?.into_iter().enumerate() {
+            let name = element.only_text()?;
             element.check_name(&name)?;
             if let Some(id) = element.attribute("ID").filter(|id| id.parse() != Ok(position)) {
-                return Err(element.error(format!(
-                    "variable IDs count from 0: expected {position}, found `{}`",
-                    excerpt(&id)
-                )));
+                let reason =
+                    format!("variable IDs count from 0: expected {position}, found `{}`", excerpt(&id));
+                return Err(element.error(reason));
             }
             if name.split_whitespace().count() != 1 {
                 return Err(element.error(format!("expected one name in <V>, found `{}`", excerpt(&name))));
@@ -47,7 +45,7 @@ pub(super) struct Variables {
 }
 
 impl Variables {
-    /// The variable with this spelling, or else the only one in any case.
+    /// The index of the variable spelt `name`, or else of the only one that matches in any letter case.
     pub(super) fn find(&self, name: &str) -> Option<usize> {
         self.exact.get(name).copied().or_else(|| *self.any_case.get(&fold_case(name))?)
     }

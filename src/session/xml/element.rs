@@ -9,6 +9,7 @@ use super::token::{Token, attributes, name, resolve, token};
 use crate::session::{Location, Result, SessionError, SessionErrorKind as Kind, Source};
 use crate::text::excerpt;
 
+// Limits on what is compared pairwise or copied out of the text. They bound the time and memory of any file.
 const MAX_ATTRIBUTES: usize = 64;
 const MAX_NAME_BYTES: usize = 256;
 const MAX_ENTRIES: usize = 100_000;
@@ -48,6 +49,10 @@ impl<'a> Element<'a> {
         self.name().eq_ignore_ascii_case(name)
     }
 
+    pub(in crate::session) fn is_any(self, names: &[&str]) -> bool {
+        names.iter().any(|name| self.is(name))
+    }
+
     /// The file and the line of the start tag.
     pub fn location(self) -> Location {
         self.document.at(self.node().line)
@@ -60,8 +65,8 @@ impl<'a> Element<'a> {
 
     /// The child elements, in order.
     pub fn children(self) -> impl Iterator<Item = Element<'a>> + Clone {
-        let (document, end) = (self.document, self.node().next as usize);
-        let within = move |index: usize| (index < end).then_some(Self { document, index });
+        let end = self.node().next as usize;
+        let within = move |index: usize| (index < end).then_some(Self { index, ..self });
         std::iter::successors(within(self.index + 1), move |child| within(child.node().next as usize))
     }
 
@@ -87,7 +92,7 @@ impl<'a> Element<'a> {
 
     /// The value of an attribute that must be there, and not be empty.
     pub fn required(self, attribute: &str) -> Result<Cow<'a, str>> {
-        let missing = || self.location().fault(Kind::Missing(format!("the {attribute} of {self}")));
+        let missing = || self.location().missing(format!("the {attribute} of {self}"));
         self.attribute(attribute).filter(|value| !value.is_empty()).ok_or_else(missing)
     }
 
@@ -107,12 +112,11 @@ impl<'a> Element<'a> {
                 Token::Start { .. } => Cow::Borrowed(" "),
                 _ => continue,
             };
-            if text.is_empty() {
-                if !piece.trim_start().is_empty() {
-                    text = piece;
-                }
-            } else {
+            // Text in one piece, which is the usual case, is borrowed and not copied.
+            if !text.is_empty() {
                 text.to_mut().push_str(&piece);
+            } else if !piece.trim_start().is_empty() {
+                text = piece;
             }
         }
         match text {
@@ -134,7 +138,12 @@ impl<'a> Element<'a> {
         self.limit("bytes of text in an entry", text.len(), MAX_ENTRY_BYTES).map(|()| text)
     }
 
-    /// The children of a list that is copied into memory.
+    /// The expression that is the whole content of the element.
+    pub(in crate::session) fn text_expression(self) -> Result<Source> {
+        Ok(Source { text: self.only_text()?.into_owned(), location: self.location() })
+    }
+
+    /// The children, for a reader that copies them. It is an error if there are too many descendants.
     pub(in crate::session) fn entries(self) -> Result<impl Iterator<Item = Element<'a>>> {
         let descendants = self.node().next as usize - self.index - 1;
         self.limit("entries in a list", descendants, MAX_ENTRIES).map(|()| self.children())
@@ -147,12 +156,12 @@ impl<'a> Element<'a> {
 
     /// Refuses a count that is past its limit.
     pub(in crate::session) fn limit(self, what: &'static str, count: usize, limit: usize) -> Result<()> {
-        if count <= limit { Ok(()) } else { Err(self.location().fault(Kind::Limit { what, limit })) }
+        if count <= limit { Ok(()) } else { Err(self.location().error_from(Kind::Limit { what, limit })) }
     }
 
     /// Refuses an element that has none of these names.
     pub(in crate::session) fn expect(self, names: &[&str]) -> Result<()> {
-        if names.iter().any(|name| self.is(name)) {
+        if self.is_any(names) {
             return Ok(());
         }
         Err(self.location().unknown(&format!("tag (expected {})", names.join(", ")), self.name(), names))
@@ -172,30 +181,25 @@ impl<'a> Element<'a> {
 
     /// Refuses an element that is never closed.
     pub(in crate::session) fn check_closed(self) -> Result<()> {
-        let fault = self.document.faults.iter().find(|fault| fault.unclosed && fault.node == self.index);
-        fault.map_or(Ok(()), |fault| Err(self.document.describe(fault)))
+        self.document.check_matched(|tag| tag.unclosed && tag.node == self.index)
     }
 
-    /// Refuses an end tag with this name that closes nothing, here or in a child that is never closed: the
-    /// start tag of a section is misspelt or lost.
-    pub(in crate::session) fn check_not_lost(self, name: &str) -> Result<()> {
-        let document = self.document;
+    /// Refuses a stray `</name>` within the element. It shows that the start tag of the section `name` is misspelt
+    /// or missing, so the section must not be taken as absent.
+    pub(in crate::session) fn check_no_stray_end_tag(self, name: &str) -> Result<()> {
         let within = self.index..self.node().next as usize;
-        let mut strays =
-            document.faults.iter().filter(|fault| !fault.unclosed && within.contains(&fault.node));
-        strays
-            .find(|fault| fault.name.eq_ignore_ascii_case(name))
-            .map_or(Ok(()), |f| Err(document.describe(f)))
+        self.document.check_matched(|tag| {
+            !tag.unclosed && within.contains(&tag.node) && tag.name.eq_ignore_ascii_case(name)
+        })
     }
 
     /// Refuses anything malformed in the element or below it.
     pub(in crate::session) fn check(self) -> Result<()> {
-        let (document, within) = (self.document, self.index..self.node().next as usize);
-        if let Some(fault) = document.faults.iter().find(|fault| within.contains(&fault.node)) {
-            return Err(document.describe(fault));
-        }
-        let has_references =
-            document.text[self.node().start as usize..self.node().end as usize].contains('&');
+        let document = self.document;
+        let Node { start, end, next, .. } = self.node();
+        let within = self.index..next as usize;
+        document.check_matched(|tag| within.contains(&tag.node))?;
+        let has_references = document.text[start as usize..end as usize].contains('&');
         let mut keys = Vec::new();
         for element in within.map(|index| Self { document, index }) {
             element.check_attributes(&mut keys)?;
@@ -212,14 +216,13 @@ impl<'a> Element<'a> {
 
     fn check_attributes(self, keys: &mut Vec<&'a str>) -> Result<()> {
         let tag = self.tag().0;
-        let fault =
-            |reason: &str| self.location().fault(Kind::Xml(format!("in `<{}>`: {reason}", excerpt(tag))));
+        let error = |reason: &str| self.malformed(format!("in `<{}>`: {reason}", excerpt(tag)));
         keys.clear();
         for attribute in attributes(tag) {
             let (key, value) =
-                attribute.ok_or_else(|| fault("an attribute is not of the form NAME=\"VALUE\""))?;
+                attribute.ok_or_else(|| error("an attribute is not of the form NAME=\"VALUE\""))?;
             if keys.iter().any(|other| other.eq_ignore_ascii_case(key)) {
-                return Err(fault(&format!("{} is given twice", excerpt(key))));
+                return Err(error(&format!("{} is given twice", excerpt(key))));
             }
             keys.push(key);
             self.limit("attributes in a tag", keys.len(), MAX_ATTRIBUTES)?;
@@ -229,11 +232,13 @@ impl<'a> Element<'a> {
     }
 
     fn check_references(self, text: &str) -> Result<()> {
-        resolve(text).map(drop).map_err(|entity| {
-            let reason =
-                format!("the entity `{}` is not one of XML's own, and no other is resolved", excerpt(entity));
-            self.location().fault(Kind::Xml(reason))
-        })
+        let Err(entity) = resolve(text).map_err(excerpt) else { return Ok(()) };
+        Err(self
+            .malformed(format!("the entity `{entity}` is not one of XML's own, and no other is resolved")))
+    }
+
+    fn malformed(self, reason: String) -> SessionError {
+        self.document.malformed(self.node().line, reason)
     }
 
     fn node(self) -> Node {
@@ -252,7 +257,8 @@ impl<'a> Element<'a> {
     /// The tokens directly inside the element; of a child, only the start tag.
     fn pieces(self) -> impl Iterator<Item = Token<'a>> {
         let text = &self.document.text[..self.node().end as usize];
-        let (mut at, mut children) = (self.tag().1, self.children());
+        let (_, mut at) = self.tag();
+        let mut children = self.children();
         std::iter::from_fn(move || {
             let (piece, length) = token(text.get(at..).filter(|rest| !rest.is_empty())?).ok()?;
             at = match piece {

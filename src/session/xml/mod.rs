@@ -1,4 +1,6 @@
-//! A read-only XML tree that is as lenient as Nektar++'s reader, and knows where it had to be.
+//! A read-only XML tree that accepts the malformed XML which Nektar++ accepts.
+//!
+//! Unmatched tags are recorded while parsing, and become errors only in a section that is read.
 
 mod document;
 mod element;

@@ -1,7 +1,7 @@
 //! Splitting a document into text and markup.
 //!
-//! `quick-xml` reads each piece of markup. What it would stop at and Nektar++ accepts is dealt with here:
-//! a `<` that opens no tag, `<!N … />`, and a `&` that starts no reference.
+//! `quick-xml` reads each piece of markup. This module handles what it rejects but Nektar++ accepts: a `<` that
+//! opens no tag, an element commented out as `<!N … />`, and a `&` that starts no reference.
 
 use std::borrow::Cow;
 
@@ -24,11 +24,11 @@ pub(super) enum Token<'a> {
     },
     /// An end tag's name.
     End(&'a str),
-    /// A comment, a declaration or an element that is switched off.
+    /// A comment, a declaration or an element commented out with `<!`.
     Skipped,
 }
 
-/// The token at the start of `rest`, which is not empty, and its length.
+/// The first token of `rest`, which must not be empty, and its length in bytes.
 pub(super) fn token(rest: &str) -> Result<(Token<'_>, usize), String> {
     let opens_markup = |after: &str| after.starts_with(|c: char| c.is_alphabetic() || "_/!?".contains(c));
     let Some(after) = rest.strip_prefix('<').filter(|after| opens_markup(after)) else {
@@ -38,7 +38,7 @@ pub(super) fn token(rest: &str) -> Result<(Token<'_>, usize), String> {
     };
     let is_doctype = after.get(..8).is_some_and(|word| word.eq_ignore_ascii_case("!DOCTYPE"));
     if after.starts_with('!') && !after.starts_with("!--") && !after.starts_with("![CDATA[") && !is_doctype {
-        let end = end_of_switched_off(rest).ok_or("`<!` is never closed with `>`")?;
+        let end = end_of_commented_out(rest).ok_or("`<!` is never closed with `>`")?;
         return Ok((Token::Skipped, end + 1));
     }
     let mut reader = Reader::from_str(rest);
@@ -55,8 +55,9 @@ pub(super) fn token(rest: &str) -> Result<(Token<'_>, usize), String> {
     Ok((token, length))
 }
 
-/// The first `>` outside double quotes, if one comes before the next tag; otherwise the first of all.
-fn end_of_switched_off(rest: &str) -> Option<usize> {
+/// The offset of the `>` that ends `<!N …>`: the first outside double quotes, if one comes before the next tag, and
+/// otherwise the first of all.
+fn end_of_commented_out(rest: &str) -> Option<usize> {
     let mut quoted = false;
     for (at, byte) in rest.bytes().enumerate().skip(1) {
         match byte {
@@ -84,14 +85,15 @@ pub(super) fn attributes(tag: &str) -> impl Iterator<Item = Option<(&str, &str)>
     attributes.map(move |attribute| {
         let Ok(Attribute { key, value: Cow::Borrowed(value) }) = attribute else { return None };
         let (key, value) = (str::from_utf8(key.0).ok()?, str::from_utf8(value).ok()?);
-        // The key is a slice of the tag.
-        let after_key = tag.get(key.as_ptr().addr().checked_sub(tag.as_ptr().addr())? + key.len()..)?;
+        // The key is a slice of the tag, so the difference of their addresses is its offset.
+        let offset = key.as_ptr().addr().checked_sub(tag.as_ptr().addr())?;
+        let after_key = tag.get(offset + key.len()..)?;
         (is_plain(key) && after_key.trim_start().starts_with('=')).then_some((key, value))
     })
 }
 
-/// Whether a start tag has swallowed the markup after it: it holds a `<` and is malformed.
-pub(super) fn runs_on(tag: &str) -> bool {
+/// Whether a start tag lacks a quote or `>` and so extends into the next tag: it holds a `<` and is malformed.
+pub(super) fn is_unterminated(tag: &str) -> bool {
     tag.contains('<') && (!is_plain(name(tag)) || attributes(tag).any(|attribute| attribute.is_none()))
 }
 
@@ -102,12 +104,13 @@ fn is_plain(name: &str) -> bool {
 /// Resolves XML's five entities and character references. Any other entity is returned as the error,
 /// whatever a document type declares.
 pub(super) fn resolve(text: &str) -> Result<Cow<'_, str>, &str> {
-    let (mut resolved, mut done) = (String::new(), 0);
+    let mut resolved = String::new();
+    let mut done = 0;
+    let in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"#_-.".contains(byte);
     for (at, _) in text.match_indices('&') {
-        let word =
-            text[at + 1..].bytes().take_while(|b| b.is_ascii_alphanumeric() || b"#_-.".contains(b)).count();
-        if word > 0 && text[at + 1 + word..].starts_with(';') {
-            let reference = &text[at..at + word + 2];
+        let length = text[at + 1..].bytes().take_while(in_name).count();
+        if length > 0 && text[at + 1 + length..].starts_with(';') {
+            let reference = &text[at..at + length + 2];
             resolved.push_str(&text[done..at]);
             resolved.push_str(&unescape(reference).map_err(|_| reference)?);
             done = at + reference.len();
