@@ -1,4 +1,4 @@
-//! Solvers for the problems in session files. They use only the public interface, like any other solver.
+//! Hosts that solve the problems in session files. Like any other host, they use only the public interface.
 
 pub mod hp;
 pub mod ode;

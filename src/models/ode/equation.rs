@@ -9,14 +9,15 @@ use crate::text::{excerpt, nearest};
 const FUNCTIONS: [&str; 6] =
     ["InitialConditions", "ExplicitRHS", "ImplicitRHS", "LinearCoefficient", "Residual", "ExactSolution"];
 
-/// The properties that the session's reader and the command take.
+/// The `<SOLVERINFO>` properties that apply to an ODE.
 const PROPERTIES: [&str; 5] =
     ["EQTYPE", "Driver", "TimeIntegrationMethod", "StepController", "FinalTimeRule"];
 
-/// Nektar++'s parameters that would change the answer unless they have this value.
-const NEUTRAL: [(&str, f64); 3] = [("CFL", 0.0), ("SteadyStateTol", 0.0), ("TimeIncrementFactor", 1.0)];
+/// Nektar++ parameters that are not implemented, each with the value at which it has no effect.
+const NEUTRAL_VALUES: [(&str, f64); 3] =
+    [("CFL", 0.0), ("SteadyStateTol", 0.0), ("TimeIncrementFactor", 1.0)];
 
-/// A session's functions, each with a row for every variable.
+/// The functions of y′ = λy + E + I, or of F(t, y, y′) = λy + E + I. Each has one expression for each variable.
 pub(super) struct Equation {
     pub initial: Vec<Expr>,
     pub explicit: Vec<Expr>,
@@ -27,56 +28,53 @@ pub(super) struct Equation {
 }
 
 impl Equation {
-    /// Reads the functions. This is the last parsing in `scope`, since it brings `u_t` into it.
+    /// Reads the functions. Parse nothing in `scope` afterwards: a `Residual` adds the names `u_t` to it.
     pub fn read(session: &Session, scope: &mut Scope, start: f64) -> Result<Self> {
-        refuse_settings(session)?;
+        check_settings(session)?;
+        // Limits on the slots that a function may read: the parameters alone, or the parameters and t.
         let (constant, of_time) = (scope.time(), scope.state().start);
         let zero = scope.compiler.number(0.0);
-        let filled = |rows: Vec<Option<Expr>>| rows.into_iter().map(|row| row.unwrap_or(zero)).collect();
+        let or_zero = |rows: Vec<Option<Expr>>| rows.into_iter().map(|row| row.unwrap_or(zero)).collect();
         let mut equation = Self {
-            initial: filled(rows(session, scope, "InitialConditions", of_time)?),
-            explicit: filled(rows(session, scope, "ExplicitRHS", usize::MAX)?),
-            implicit: filled(rows(session, scope, "ImplicitRHS", usize::MAX)?),
-            lambda: filled(rows(session, scope, "LinearCoefficient", constant)?),
+            initial: or_zero(rows(session, scope, "InitialConditions", of_time)?),
+            explicit: or_zero(rows(session, scope, "ExplicitRHS", usize::MAX)?),
+            implicit: or_zero(rows(session, scope, "ImplicitRHS", usize::MAX)?),
+            lambda: or_zero(rows(session, scope, "LinearCoefficient", constant)?),
             exact: rows(session, scope, "ExactSolution", of_time)?,
             residual: None,
         };
         require_finite(session, scope, "InitialConditions", &equation.initial, start)?;
         require_finite(session, scope, "LinearCoefficient", &equation.lambda, start)?;
         if let Some(function) = session.function("Residual")? {
-            scope.declare_rates()?;
+            scope.declare_ydot()?;
             let residual = rows(session, scope, "Residual", usize::MAX)?;
-            for (row, name) in scope.variables.iter().enumerate().filter(|(row, _)| residual[*row].is_none())
-            {
-                let (terms, name) =
-                    ([&equation.explicit, &equation.implicit, &equation.lambda], excerpt(name));
+            for row in (0..residual.len()).filter(|&row| residual[row].is_none()) {
+                let name = excerpt(&scope.variables[row]);
+                let at = function.location();
+                let terms = [&equation.explicit, &equation.implicit, &equation.lambda];
                 if terms.iter().all(|term| scope.is_zero(term[row])) {
                     let reason = format!("Residual gives `{name}` no equation; `{name}_t` keeps it constant");
-                    return Err(function.location().error(reason));
+                    return Err(at.error(reason));
                 }
-                let place = function.location();
-                log::warn!(
-                    "{place}: Residual has no entry for `{name}`, so its right-hand side must be zero"
-                );
+                log::warn!("{at}: Residual has no entry for `{name}`, so its right-hand side must be zero");
             }
-            equation.residual = Some(filled(residual));
+            equation.residual = Some(or_zero(residual));
         }
         Ok(equation)
     }
 
     /// λy + I.
     pub fn stiff_term(&self, scope: &mut Scope) -> Vec<Expr> {
-        let state = scope.state();
-        let product = |(slot, &lambda)| {
+        let mut linear = Vec::new();
+        for (slot, &lambda) in scope.state().zip(&self.lambda) {
             let y = scope.compiler.slot(slot);
-            scope.compiler.mul(lambda, y)
-        };
-        let linear: Vec<Expr> = state.zip(&self.lambda).map(product).collect();
+            linear.push(scope.compiler.mul(lambda, y));
+        }
         scope.sum(&linear, &self.implicit)
     }
 }
 
-/// A function's expression for each variable, which may read no slot from `limit` on.
+/// Parses the function `name` for each variable. It is an error if an expression reads a slot ≥ `limit`.
 fn rows(session: &Session, scope: &mut Scope, name: &str, limit: usize) -> Result<Vec<Option<Expr>>> {
     let Some(function) = session.function(name)? else { return Ok(vec![None; scope.variables.len()]) };
     let sources = function.per_variable()?.into_iter();
@@ -92,14 +90,14 @@ fn require_finite(session: &Session, scope: &Scope, name: &str, rows: &[Expr], t
     Err(location.error(format!("{name} of `{}` is {}", excerpt(variable), values[row])))
 }
 
-fn refuse_settings(session: &Session) -> Result<()> {
+fn check_settings(session: &Session) -> Result<()> {
     for (name, location) in session.function_names()? {
         if !FUNCTIONS.iter().any(|known| known.eq_ignore_ascii_case(&name)) {
             return Err(location.unknown("function of an ODE", &name, FUNCTIONS));
         }
     }
     let parameters = session.parameters()?;
-    for (name, neutral) in NEUTRAL {
+    for (name, neutral) in NEUTRAL_VALUES {
         if let Some(location) = parameters.location(name).filter(|_| parameters.get(name) != Some(neutral)) {
             return Err(location.error(format!("{name} is not supported for an ODE")));
         }

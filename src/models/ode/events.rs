@@ -1,8 +1,8 @@
 //! A session's `<EVENTS>` as the integrator's hooks.
 
-use super::jumps::Jumps;
+use super::jacobian::Jacobian;
+use super::jumps::JumpDetector;
 use super::scope::Scope;
-use super::term::Jacobian;
 use super::{Result, System};
 use crate::Solution;
 use crate::drive::sensitivity::Quantity;
@@ -15,85 +15,91 @@ use crate::text::excerpt;
 #[derive(Clone, Debug)]
 pub struct Events {
     directions: Vec<Direction>,
-    indicators: Program,
+    pub(super) indicators: Program,
     handlers: Vec<Handler>,
-    /// For sensitivities: the jumps in the equation, which these events should mark.
-    pub(super) jumps: Option<Jumps>,
+    /// For sensitivities: warns of discontinuities in the equation that these events miss.
+    pub(super) jumps: Option<JumpDetector>,
 }
 
 /// What one event does.
 #[derive(Clone, Debug)]
 struct Handler {
     stop: bool,
-    /// The positions of the variables that it sets, and the slots of the parameters.
+    /// The indices in y of the variables that it sets.
     variables: Vec<usize>,
+    /// The slots of the parameters that it sets.
     parameters: Vec<usize>,
-    /// Their new values, in that order.
+    /// Computes `values`: the new values of the variables, then of the parameters.
     program: Program,
     values: Vec<f64>,
-    /// For sensitivities: the derivatives of its indicator, and of those values.
-    slopes: Option<[Jacobian; 2]>,
+    /// For sensitivities: the derivatives of the event function, and of `values`, by the parameters, t and y.
+    indicator_jacobian: Option<Jacobian>,
+    values_jacobian: Option<Jacobian>,
 }
 
-/// The parameters that events set, each once.
-pub(super) fn switched_parameters(events: &[Event]) -> Vec<String> {
+/// The names of the parameters that events set, sorted and without repeats.
+pub(super) fn event_parameters(events: &[Event]) -> Vec<String> {
     let mut names: Vec<String> =
-        events.iter().flat_map(|event| &event.parameters).map(|set| set.0.clone()).collect();
+        events.iter().flat_map(|event| &event.parameters).map(|(name, _)| name.clone()).collect();
     names.sort();
     names.dedup();
     names
 }
 
 impl Events {
-    /// The [`switched_parameters`] must have the first slots of `scope`.
+    /// Compiles the events. The [`event_parameters`] must have the first slots of `scope`.
     pub(super) fn new(events: &[Event], scope: &mut Scope, differentiate: bool) -> Result<Self> {
-        let switched = switched_parameters(events);
-        let (mut directions, mut indicators, mut handlers) = (Vec::new(), Vec::new(), Vec::new());
+        let set_by_events = event_parameters(events);
+        let mut indicators = Vec::new();
+        let mut handlers = Vec::new();
         for event in events {
-            directions.push(event.direction);
             let when = event.when.parse(&mut scope.compiler)?;
             if scope.compiler.is_condition(when) {
                 let reason = "WHEN must cross zero, which a condition never does: write `a - b` for `a > b`";
                 return Err(event.when.location().error(reason));
             }
             indicators.push(when);
-            let (mut variables, mut parameters, mut values) = (Vec::new(), Vec::new(), Vec::new());
-            for (variable, source) in &event.assignments {
-                variables.push(*variable);
+            let mut values = Vec::new();
+            for (_, source) in &event.assignments {
                 values.push(source.parse(&mut scope.compiler)?);
             }
+            let mut parameters = Vec::new();
             for (name, source) in &event.parameters {
-                let slot = switched.partition_point(|other| other < name);
-                // It could not both keep the value that it is given and follow the other.
-                if let Some(other) = scope.defined_from(slot).iter().find_map(|&other| switched.get(other)) {
+                let slot = set_by_events.partition_point(|other| other < name);
+                // A parameter cannot both keep the value that an event gives it and follow one that events change.
+                let inputs = scope.defined_from(slot);
+                if let Some(other) = inputs.iter().find_map(|&other| set_by_events.get(other)) {
                     let [name, other] = [name, other].map(|name| excerpt(name));
                     let reason = format!("events set both `{name}` and `{other}`, from which it is defined");
                     return Err(source.location().error(reason));
                 }
                 parameters.push(slot);
                 let value = source.parse(&mut scope.compiler)?;
-                values.push(scope.detached(slot, value));
+                values.push(scope.slot_value_for(slot, value));
             }
-            let mut slopes_of = |rows: &[_]| Jacobian::new(scope, rows, 0..scope.state().end);
-            let slopes = if differentiate { Some([slopes_of(&[when])?, slopes_of(&values)?]) } else { None };
-            let (program, values) = (scope.compiler.compile(&values), vec![0.0; values.len()]);
-            handlers.push(Handler { stop: event.stop, variables, parameters, program, values, slopes });
+            let slots = 0..scope.state().end;
+            let mut jacobian = |rows: &[_]| differentiate.then(|| Jacobian::new(scope, rows, slots.clone()));
+            handlers.push(Handler {
+                stop: event.stop,
+                variables: event.assignments.iter().map(|&(index, _)| index).collect(),
+                parameters,
+                indicator_jacobian: jacobian(&[when]).transpose()?,
+                values_jacobian: jacobian(&values).transpose()?,
+                program: scope.compiler.compile(&values),
+                values: vec![0.0; values.len()],
+            });
         }
+        let directions = events.iter().map(|event| event.direction).collect();
         Ok(Self { directions, indicators: scope.compiler.compile(&indicators), handlers, jumps: None })
-    }
-
-    /// The slots that the indicators read.
-    pub(super) fn watched(&self) -> &[usize] {
-        self.indicators.dependencies()
     }
 }
 
-/// What a slot holds, where the first ones hold so many parameters.
+/// The quantity in a slot. The slots are `parameters` parameters, then t, then y.
 fn quantity(slot: usize, parameters: usize) -> Quantity {
     match slot.checked_sub(parameters) {
         None => Quantity::Parameter(slot),
         Some(0) => Quantity::Time,
-        Some(place) => Quantity::State(place - 1),
+        Some(offset) => Quantity::State(offset - 1),
     }
 }
 
@@ -120,9 +126,9 @@ impl Hooks<System> for Events {
         t: f64,
         y: &[f64],
     ) -> Option<Vec<(Quantity, f64)>> {
-        let [slopes, _] = self.handlers.get_mut(index)?.slopes.as_mut()?;
-        let entries = slopes.at(&[&system.parameters, &[t], y]);
-        Some(entries.map(|(_, slot, slope)| (quantity(slot, system.parameters.len()), slope)).collect())
+        let jacobian = self.handlers.get_mut(index)?.indicator_jacobian.as_mut()?;
+        let entries = jacobian.at(&[&system.parameters, &[t], y]);
+        Some(entries.map(|(_, slot, value)| (quantity(slot, system.parameters.len()), value)).collect())
     }
 
     fn handler_derivatives(
@@ -132,33 +138,34 @@ impl Hooks<System> for Events {
         t: f64,
         y: &[f64],
     ) -> Vec<(Quantity, Quantity, f64)> {
-        let Some(Handler { variables, parameters, slopes: Some([_, slopes]), .. }) =
-            self.handlers.get_mut(index)
-        else {
-            return Vec::new();
-        };
-        let states = variables.iter().map(|&row| Quantity::State(row));
-        let set: Vec<Quantity> =
-            states.chain(parameters.iter().map(|&slot| Quantity::Parameter(slot))).collect();
-        let entries = slopes.at(&[&system.parameters, &[t], y]);
-        let entries =
-            entries.map(|(row, slot, slope)| (set[row], quantity(slot, system.parameters.len()), slope));
-        entries.chain(set.iter().map(|&of| (of, Quantity::Time, 0.0))).collect()
+        let Some(handler) = self.handlers.get_mut(index) else { return Vec::new() };
+        let Some(jacobian) = &mut handler.values_jacobian else { return Vec::new() };
+        let mut targets: Vec<Quantity> = handler.variables.iter().map(|&row| Quantity::State(row)).collect();
+        targets.extend(handler.parameters.iter().map(|&slot| Quantity::Parameter(slot)));
+        let mut entries = Vec::new();
+        for (row, slot, value) in jacobian.at(&[&system.parameters, &[t], y]) {
+            entries.push((targets[row], quantity(slot, system.parameters.len()), value));
+        }
+        // A target that is set to a constant has no entry yet, and would count as unchanged.
+        entries.extend(targets.iter().map(|&target| (target, Quantity::Time, 0.0)));
+        entries
     }
 
     fn handle(&mut self, system: &mut System, index: usize, t: f64, y: &mut [f64]) -> Action {
         let Some(handler) = self.handlers.get_mut(index) else { return Action::Continue };
-        self.jumps.iter_mut().for_each(Jumps::after_event);
+        if let Some(jumps) = &mut self.jumps {
+            jumps.after_event();
+        }
         handler.program.eval_parts(&[&system.parameters, &[t], y], &mut handler.values);
         let (of_variables, of_parameters) = handler.values.split_at(handler.variables.len());
         handler.variables.iter().zip(of_variables).for_each(|(&row, &value)| y[row] = value);
         for (&slot, &value) in handler.parameters.iter().zip(of_parameters) {
             system.parameters[slot] = value;
         }
-        match (handler.stop, handler.parameters.is_empty()) {
-            (true, _) => Action::Stop,
-            (false, false) => Action::Restart,
-            (false, true) => Action::Continue,
+        if handler.stop {
+            return Action::Stop;
         }
+        // A new parameter value changes the equation, so the multistep history no longer fits it.
+        if handler.parameters.is_empty() { Action::Continue } else { Action::Restart }
     }
 }

@@ -1,32 +1,34 @@
-//! Jumps in the equation that no event marks.
+//! Detection of discontinuities in the equation that no event locates.
 //!
-//! A jump that moves with a parameter adds to the sensitivity, but only an event can tell when it happens.
+//! If the time of a jump in y′ depends on a parameter, the sensitivity jumps too. That term is added only at an
+//! event, so without one the sensitivities are wrong.
 
 use super::scope::Scope;
 use crate::expr::{Expr, Program};
 use crate::session::Location;
 
-/// Warns of the first step that passes a moving jump without an event.
+/// Warns of the first step that crosses such a discontinuity.
 #[derive(Clone, Debug)]
-pub(super) struct Jumps {
+pub(super) struct JumpDetector {
+    /// One piecewise-constant output for each discontinuity, which tells the branch that is taken.
     program: Program,
-    /// The sides of the jumps: now, and after the step before.
-    sides: [Vec<f64>; 2],
-    /// The steps to come in which a side may change. The state at an event may lie on either.
-    excused: u8,
+    branches: Vec<f64>,
+    previous_branches: Vec<f64>,
+    /// The number of coming steps in which a change of branch is not reported.
+    grace_steps: u8,
     warned: bool,
     location: Location,
 }
 
-impl Jumps {
-    /// The jumps in `terms` that move with the parameters in `slots`. Where no indicator reads what one of them does,
-    /// it warns at once.
-    pub fn new(scope: &mut Scope, terms: &[Expr], slots: &[usize], watched: &[usize]) -> Option<Self> {
+impl JumpDetector {
+    /// Finds the discontinuities in `terms` that depend on y or on the parameters in `slots`; `None` if there are none.
+    /// If one reads such a slot that the event functions do not read, this warns at once and returns `None`.
+    pub fn new(scope: &mut Scope, terms: &[Expr], slots: &[usize], events: &Program) -> Option<Self> {
         let mut jumps = scope.compiler.jumps(terms);
         let moves = |slot: &usize| slots.contains(slot) || *slot > scope.time();
         jumps.retain(|&jump| scope.compiler.dependencies(jump).iter().any(moves));
         let program = scope.compiler.compile(&jumps);
-        if program.dependencies().iter().any(|slot| moves(slot) && !watched.contains(slot)) {
+        if program.dependencies().iter().any(|slot| moves(slot) && !events.dependencies().contains(slot)) {
             log::warn!(
                 "{}: the equation has a comparison or a step that no <EVENT> watches; if it jumps there, the \
                  sensitivities miss that the jump moves",
@@ -36,28 +38,30 @@ impl Jumps {
         }
         (!jumps.is_empty()).then(|| Self {
             program,
-            sides: [(); 2].map(|()| vec![0.0; jumps.len()]),
-            excused: 1,
+            branches: vec![0.0; jumps.len()],
+            previous_branches: vec![0.0; jumps.len()],
+            grace_steps: 1, // The first step has no previous branches to compare with.
             warned: false,
             location: scope.location.clone(),
         })
     }
 
+    /// The state at an event may lie on either branch, so the change may show in either of the next two checks.
     pub fn after_event(&mut self) {
-        self.excused = 2;
+        self.grace_steps = 2;
     }
 
     pub fn after_step(&mut self, parameters: &[f64], t: f64, y: &[f64]) {
-        let [now, before] = &mut self.sides;
-        std::mem::swap(now, before);
-        self.program.eval_parts(&[parameters, &[t], y], now);
-        if self.excused == 0 && now != before && !std::mem::replace(&mut self.warned, true) {
+        std::mem::swap(&mut self.branches, &mut self.previous_branches);
+        self.program.eval_parts(&[parameters, &[t], y], &mut self.branches);
+        if self.grace_steps == 0 && self.branches != self.previous_branches && !self.warned {
+            self.warned = true;
             log::warn!(
                 "{}: the step to t = {t} passed a comparison or a step that no <EVENT> watches; if the equation \
                  jumps there, the sensitivities miss that the jump moves",
                 self.location
             );
         }
-        self.excused = self.excused.saturating_sub(1);
+        self.grace_steps = self.grace_steps.saturating_sub(1);
     }
 }

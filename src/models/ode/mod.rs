@@ -24,11 +24,11 @@
 
 mod equation;
 mod events;
+mod jacobian;
 mod jumps;
 mod scope;
 mod sensitivity;
 mod system;
-mod term;
 
 pub use events::Events;
 pub use system::System;

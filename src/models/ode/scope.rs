@@ -7,15 +7,16 @@ use crate::expr::{Compiler, Expr};
 use crate::session::{Location, Session, Source};
 use crate::text::excerpt;
 
-/// A compiler whose slots are the parameters that are not constants, then t, y and y′.
+/// A compiler whose slots (the inputs of its programs) are, in order: the symbolic parameters, t, y and y′.
+/// A parameter is symbolic if an event sets it or a sensitivity to it is wanted. The others are constants.
 pub(super) struct Scope {
     pub compiler: Compiler,
     pub variables: Vec<String>,
-    /// The values of the parameters' slots at the start.
+    /// The initial values of the symbolic parameters.
     pub parameters: Vec<f64>,
-    /// Each of those parameters in terms of the slots: its own, and those that it is defined from.
+    /// Each symbolic parameter as an expression in its own slot and those of the parameters that define it.
     definitions: Vec<Option<Expr>>,
-    /// The place for an error that belongs to no one expression.
+    /// Where to report an error that belongs to no single expression.
     pub location: Location,
 }
 
@@ -33,24 +34,29 @@ impl Scope {
         let mut compiler = Compiler::new();
         let slots = session.parameters()?.define_in(&mut compiler, symbolic)?;
         let mut parameters = vec![0.0; compiler.slot_count()];
-        slots.iter().for_each(|&(slot, value)| parameters[slot] = value);
         let mut definitions = vec![None; parameters.len()];
-        symbolic.iter().zip(&slots).for_each(|(name, slot)| definitions[slot.0] = compiler.parse(name).ok());
+        for (name, &(slot, value)) in symbolic.iter().zip(&slots) {
+            parameters[slot] = value;
+            definitions[slot] = compiler.parse(name).ok();
+        }
         compiler.variable("t");
-        variables.iter().for_each(|name| _ = compiler.variable(name));
+        for name in &variables {
+            compiler.variable(name);
+        }
         let scope = Self { compiler, variables, parameters, definitions, location };
         Ok((scope, slots.into_iter().map(|(slot, _)| slot).collect()))
     }
 
     /// Lets the expressions that follow write `u_t` for the derivative of `u`.
-    pub fn declare_rates(&mut self) -> Result<()> {
+    pub fn declare_ydot(&mut self) -> Result<()> {
         let names: std::collections::HashSet<&String> = self.variables.iter().collect();
-        for rate in self.variables.iter().map(|name| format!("{name}_t")) {
-            if names.contains(&rate) {
-                let reason = format!("`{}` is both a variable and a derivative in Residual", excerpt(&rate));
+        for derivative in self.variables.iter().map(|name| format!("{name}_t")) {
+            if names.contains(&derivative) {
+                let reason =
+                    format!("`{}` is both a variable and a derivative in Residual", excerpt(&derivative));
                 return Err(self.location.error(reason));
             }
-            self.compiler.variable(&rate);
+            self.compiler.variable(&derivative);
         }
         Ok(())
     }
@@ -61,8 +67,9 @@ impl Scope {
         used.filter(|&other| other != slot).collect()
     }
 
-    /// What the slot of a parameter must hold for the parameter to be `value`, and to follow its definition no more.
-    pub fn detached(&mut self, slot: usize, value: Expr) -> Expr {
+    /// The value to store in `slot` so that its parameter equals `value`. The slot of a parameter that is defined
+    /// from other symbolic parameters holds only the part that does not come from them.
+    pub fn slot_value_for(&mut self, slot: usize, value: Expr) -> Expr {
         let Some(definition) = self.definitions[slot].filter(|_| !self.defined_from(slot).is_empty()) else {
             return value;
         };
@@ -79,11 +86,11 @@ impl Scope {
         self.time() + 1..self.time() + 1 + self.variables.len()
     }
 
-    pub fn rates(&self) -> Range<usize> {
+    pub fn ydot(&self) -> Range<usize> {
         self.state().end..self.state().end + self.variables.len()
     }
 
-    /// Parses an expression of `function` that may read no slot from `limit` on.
+    /// Parses an expression of the session's `function`. It is an error if it reads a slot ≥ `limit`.
     pub fn parse(&mut self, source: &Source, function: &str, limit: usize) -> Result<Expr> {
         let expr = source.parse(&mut self.compiler)?;
         if limit >= self.compiler.slot_count() {

@@ -1,11 +1,11 @@
-//! The derivatives of a session's expressions by some of its parameters.
+//! The derivatives of a session's equation with respect to chosen parameters.
 
 use super::equation::Equation;
+use super::jacobian::Jacobian;
 use super::scope::Scope;
-use super::term::Jacobian;
 use super::{Result, System};
 use crate::drive::sensitivity::{Derivatives, Gradient, Parametric, Perturbation, Point};
-use crate::expr::Expr;
+use crate::expr::{Compiler, Expr};
 use crate::session::{Session, is_time_setting};
 use crate::text::excerpt;
 use crate::{OperatorResult, Part};
@@ -14,88 +14,72 @@ use crate::{OperatorResult, Part};
 pub(super) struct Sensitivities {
     /// The slot of each chosen parameter.
     slots: Vec<usize>,
-    /// The (row, slot, value) of the initial state's derivatives.
+    /// ∂y₀/∂p, as (row, slot, value).
     initial: Vec<(usize, usize, f64)>,
+    /// ∂E/∂p.
     explicit: Jacobian,
+    /// ∂/∂p of the implicit rows.
     implicit: Jacobian,
-    /// −1 where the implicit rows are a residual.
-    sign: f64,
+    /// −1 if the implicit rows are a residual, which stands on the left of the equation; otherwise 1.
+    implicit_sign: f64,
 }
 
 impl Sensitivities {
-    /// `terms` are the explicit and the implicit rows.
     pub fn new(
         scope: &mut Scope,
         equation: &Equation,
-        terms: [&[Expr]; 2],
+        [explicit, implicit]: [&[Expr]; 2],
         slots: &[usize],
         start: f64,
     ) -> Result<Self> {
         let parameters = 0..scope.time();
         let mut initial = Jacobian::new(scope, &equation.initial, parameters.clone())?;
-        let initial: Vec<_> =
-            initial.at(&[&scope.parameters, &[start]]).filter(|entry| slots.contains(&entry.1)).collect();
-        if let Some(&(row, _, slope)) = initial.iter().find(|entry| !entry.2.is_finite()) {
+        let entries = initial.at(&[&scope.parameters, &[start]]);
+        let initial: Vec<_> = entries.filter(|(_, slot, _)| slots.contains(slot)).collect();
+        if let Some(&(row, _, value)) = initial.iter().find(|(.., value)| !value.is_finite()) {
             let name = excerpt(&scope.variables[row]);
-            return Err(scope
-                .location
-                .error(format!("InitialConditions of `{name}` has the derivative {slope}")));
+            let reason = format!("InitialConditions of `{name}` has the derivative {value}");
+            return Err(scope.location.error(reason));
         }
         Ok(Self {
             slots: slots.to_vec(),
             initial,
-            explicit: Jacobian::new(scope, terms[0], parameters.clone())?,
-            implicit: Jacobian::new(scope, terms[1], parameters)?,
-            sign: if equation.residual.is_some() { -1.0 } else { 1.0 },
+            explicit: Jacobian::new(scope, explicit, parameters.clone())?,
+            implicit: Jacobian::new(scope, implicit, parameters)?,
+            implicit_sign: if equation.residual.is_some() { -1.0 } else { 1.0 },
         })
-    }
-
-    /// Each (row, slot, value) of ∂f/∂p.
-    fn at<'a>(
-        &'a mut self,
-        part: Part,
-        parameters: &[f64],
-        at: Point,
-    ) -> impl Iterator<Item = (usize, usize, f64)> + use<'a> {
-        let (jacobian, sign) =
-            if part == Part::Explicit { (&mut self.explicit, 1.0) } else { (&mut self.implicit, self.sign) };
-        jacobian
-            .at(&[parameters, &[at.t], at.y, at.rate])
-            .map(move |(row, slot, value)| (row, slot, sign * value))
     }
 }
 
-/// Refuses a parameter that moves a time which the integrator holds fixed.
+/// Refuses a parameter on which the start, the end or a stop time depends: sensitivities hold those times fixed.
 pub(super) fn refuse_moving_times(session: &Session, names: &[String]) -> Result<()> {
-    let (parameters, mut compiler) = (session.parameters()?, crate::expr::Compiler::new());
+    let parameters = session.parameters()?;
+    let mut compiler = Compiler::new();
     let slots = parameters.define_in(&mut compiler, names)?;
+    let has_end = session.time_settings()?.final_time.is_some();
+    let settings: &[&str] = if has_end { &["Time", "FinTime"] } else { &["Time", "TimeStep", "NumSteps"] };
     let mut times = Vec::new();
-    let span = if session.time_settings()?.final_time.is_some() {
-        &["FinTime"][..]
-    } else {
-        &["TimeStep", "NumSteps"]
-    };
-    for setting in ["Time"].iter().chain(span) {
+    for &setting in settings {
         if let (Some(location), Ok(expr)) = (parameters.location(setting), compiler.parse(setting)) {
-            times.push((*setting, expr, location.clone(), format!("fix it with -P {setting}=NUMBER")));
+            times.push((expr, setting, location.clone(), format!("fix it with -P {setting}=NUMBER")));
         }
     }
     for source in session.stop_time_expressions()? {
-        let (expr, advice) = (source.parse(&mut compiler)?, "make it an <EVENT>, whose time may move".into());
-        times.push(("a stop time", expr, source.location().clone(), advice));
+        let advice = "make it an <EVENT>, whose time may move".into();
+        times.push((source.parse(&mut compiler)?, "a stop time", source.location().clone(), advice));
     }
     for (name, (slot, _)) in names.iter().zip(slots) {
         if is_time_setting(name) {
-            return Err(session
-                .location()
-                .error(format!("{name} steers the run, so there is no sensitivity to it")));
+            let reason = format!("{name} steers the run, so there is no sensitivity to it");
+            return Err(session.location().error(reason));
         }
-        if let Some((what, _, location, advice)) =
-            times.iter().find(|time| compiler.dependencies(time.1).contains(&slot))
-        {
-            let reason =
-                format!("{what} depends on `{}`, but a sensitivity holds it fixed; {advice}", excerpt(name));
-            return Err(location.error(reason));
+        for (expr, what, location, advice) in &times {
+            if compiler.dependencies(*expr).contains(&slot) {
+                let name = excerpt(name);
+                let reason =
+                    format!("{what} depends on `{name}`, but a sensitivity holds it fixed; {advice}");
+                return Err(location.error(reason));
+            }
         }
     }
     Ok(())
@@ -109,8 +93,8 @@ impl System {
         self.directions().map(direction).collect()
     }
 
-    /// From an [`Adjoint`](crate::drive::sensitivity::Adjoint)'s gradient: the derivatives of its cost by those
-    /// parameters, through the equation and through `InitialConditions`.
+    /// The total derivative of an [`Adjoint`](crate::drive::sensitivity::Adjoint)'s cost G with respect to each of
+    /// those parameters: dG/dp = ∂G/∂p + ∂G/∂y₀ · ∂y₀/∂p, where y₀ is `InitialConditions`.
     pub fn total_derivatives(&self, gradient: &Gradient) -> Vec<f64> {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let total = |(state, parameters): (Vec<f64>, Vec<f64>)| {
@@ -119,18 +103,28 @@ impl System {
         self.directions().map(total).collect()
     }
 
+    /// For each chosen parameter p: ∂y₀/∂p, and the unit vector of p among the symbolic parameters.
     fn directions(&self) -> impl Iterator<Item = (Vec<f64>, Vec<f64>)> {
-        let all = self.sensitivities.iter().flat_map(|all| all.slots.iter().map(move |&slot| (all, slot)));
-        all.map(|(all, slot)| {
-            let (mut state, mut parameters) =
-                (vec![0.0; self.variables().len()], vec![0.0; self.parameters.len()]);
-            all.initial
-                .iter()
-                .filter(|entry| entry.1 == slot)
-                .for_each(|&(row, _, slope)| state[row] = slope);
+        let chosen = self.sensitivities.iter().flat_map(|all| all.slots.iter().map(move |&slot| (all, slot)));
+        chosen.map(|(all, slot)| {
+            let mut state = vec![0.0; self.variables().len()];
+            for &(row, _, value) in all.initial.iter().filter(|&&(_, column, _)| column == slot) {
+                state[row] = value;
+            }
+            let mut parameters = vec![0.0; self.parameters.len()];
             parameters[slot] = 1.0;
             (state, parameters)
         })
+    }
+
+    /// Calls `visit(row, slot, value)` for each entry of ∂f/∂p, where f is one term of the right-hand side.
+    fn visit_parameter_jacobian(&mut self, part: Part, at: Point, mut visit: impl FnMut(usize, usize, f64)) {
+        let Some(all) = &mut self.sensitivities else { return };
+        let jacobian = if part == Part::Explicit { &mut all.explicit } else { &mut all.implicit };
+        let sign = if part == Part::Explicit { 1.0 } else { all.implicit_sign };
+        for (row, slot, value) in jacobian.at(&[&self.parameters, &[at.t], at.y, at.rate]) {
+            visit(row, slot, sign * value);
+        }
     }
 }
 
@@ -148,17 +142,13 @@ impl Parametric for System {
         if self.sensitivities.is_some() { products } else { Derivatives::empty() }
     }
 
-    fn parameter_product(
-        &mut self,
-        part: Part,
-        at: Point,
-        change: &[f64],
-        out: &mut [f64],
-    ) -> OperatorResult {
-        let entries = self.sensitivities.iter_mut().flat_map(|all| all.at(part, &self.parameters, at));
-        entries
-            .filter(|entry| change[entry.1] != 0.0)
-            .for_each(|(row, slot, slope)| out[row] += slope * change[slot]);
+    fn parameter_product(&mut self, part: Part, at: Point, dp: &[f64], out: &mut [f64]) -> OperatorResult {
+        self.visit_parameter_jacobian(part, at, |row, slot, value| {
+            // Skipping zeros keeps an infinite derivative that is not asked for from giving NaN.
+            if dp[slot] != 0.0 {
+                out[row] += value * dp[slot];
+            }
+        });
         Ok(())
     }
 
@@ -169,8 +159,11 @@ impl Parametric for System {
         w: &[f64],
         out: &mut [f64],
     ) -> OperatorResult {
-        let entries = self.sensitivities.iter_mut().flat_map(|all| all.at(part, &self.parameters, at));
-        entries.filter(|entry| w[entry.0] != 0.0).for_each(|(row, slot, slope)| out[slot] += slope * w[row]);
+        self.visit_parameter_jacobian(part, at, |row, slot, value| {
+            if w[row] != 0.0 {
+                out[slot] += value * w[row];
+            }
+        });
         Ok(())
     }
 }

@@ -2,11 +2,11 @@
 
 use super::Result;
 use super::equation::Equation;
-use super::events::{Events, switched_parameters};
-use super::jumps::Jumps;
+use super::events::{Events, event_parameters};
+use super::jacobian::Jacobian;
+use super::jumps::JumpDetector;
 use super::scope::Scope;
 use super::sensitivity::{Sensitivities, refuse_moving_times};
-use super::term::Jacobian;
 use crate::expr::{Expr, Program};
 use crate::session::Session;
 use crate::{
@@ -14,42 +14,42 @@ use crate::{
     Structure, TimeIntegrationScheme,
 };
 
-/// A larger system without a residual is factored within the pattern of its Jacobian.
-const MOST_DENSE: usize = 200;
+/// The most unknowns for dense LU, whose cost grows as n³. A larger system without a `Residual` uses sparse LU.
+const MAX_DENSE_SIZE: usize = 200;
 
 /// The equation of an ODE session, split to suit one scheme.
 #[derive(Clone, Debug)]
 pub struct System {
     variables: Vec<String>,
     initial: Vec<f64>,
-    /// The values of the parameters' slots, now and at the start.
+    /// The values of the symbolic parameters (see [`Scope`]), now and at the start.
     pub(super) parameters: Vec<f64>,
-    first_parameters: Vec<f64>,
-    /// The parameters that events set, which have the first slots.
-    switched: Vec<String>,
+    initial_parameters: Vec<f64>,
+    /// The names of the parameters that events set. They have the first slots.
+    set_by_events: Vec<String>,
     provides: Provides,
     explicit: Program,
     /// λy + I, or with a residual F − λy − I.
     implicit: Program,
     linear_part: Option<LinearPart>,
     mass: Mass,
-    slopes: Option<Slopes>,
-    /// Each variable that has an `ExactSolution`, with it.
+    jacobians: Jacobians,
+    /// The index and the `ExactSolution` of each variable that has one.
     exact: Vec<(usize, Program)>,
     events: Events,
     pub(super) sensitivities: Option<Sensitivities>,
 }
 
-/// The derivatives that Newton's method and the Rosenbrock schemes use.
+/// The derivatives that Newton's method and the Rosenbrock schemes use. They are empty where none are needed.
 #[derive(Clone, Debug)]
-struct Slopes {
+struct Jacobians {
     explicit: Jacobian,
     implicit: Jacobian,
     /// ∂F/∂y′.
     mass: Jacobian,
     /// ∂(E + I)/∂t, or ∂(E − F)/∂t.
     time: Jacobian,
-    structure: Structure,
+    linear_solver: Option<LinearSolver>,
 }
 
 impl System {
@@ -58,8 +58,8 @@ impl System {
         Self::compile(session, scheme, None)
     }
 
-    /// [`new`](Self::new), with exact derivatives by these `parameters` for
-    /// [sensitivities](crate::drive::sensitivity). Parameters that are defined from them follow them.
+    /// As [`new`](Self::new), with the exact derivatives with respect to `parameters` that
+    /// [sensitivities](crate::drive::sensitivity) need. They include the effect on parameters defined from those.
     pub fn with_sensitivities(
         session: &Session,
         scheme: &TimeIntegrationScheme,
@@ -74,32 +74,37 @@ impl System {
         Self::compile(session, scheme, Some(&names))
     }
 
+    /// `chosen` names the parameters for sensitivities, if those are wanted.
     fn compile(session: &Session, scheme: &TimeIntegrationScheme, chosen: Option<&[String]>) -> Result<Self> {
-        let (family, start) = (scheme.family(), session.time_settings()?.start);
-        let written = session.events()?;
-        let switched = switched_parameters(&written);
-        let (mut scope, slots) = Scope::new(session, &[&switched, chosen.unwrap_or_default()].concat())?;
-        let mut events = Events::new(&written, &mut scope, chosen.is_some())?;
+        let family = scheme.family();
+        let start = session.time_settings()?.start;
+        let events = session.events()?;
+        let set_by_events = event_parameters(&events);
+        let (mut scope, slots) = Scope::new(session, &[&set_by_events, chosen.unwrap_or_default()].concat())?;
+        let mut events = Events::new(&events, &mut scope, chosen.is_some())?;
         let equation = Equation::read(session, &mut scope, start)?;
         let split = Split::new(&equation, family, &mut scope)?;
 
-        let (mut provides, residual) = (split.provides, equation.residual.is_some());
-        let needs_slopes =
+        let residual = equation.residual.is_some();
+        let needs_jacobians =
             residual || chosen.is_some() || !matches!(family, Family::Explicit | Family::Exponential);
-        let slopes = needs_slopes.then(|| Slopes::new(&split, &mut scope)).transpose()?;
-        if needs_slopes {
+        let jacobians = Jacobians::new(&split, needs_jacobians, &mut scope)?;
+        let mut provides = split.provides;
+        if needs_jacobians {
             provides.insert(Provides::TIME_DERIVATIVE);
             provides.set(Provides::EXPLICIT_JACOBIAN, provides.contains(Provides::EXPLICIT));
             provides.set(Provides::JACOBIAN, provides.contains(Provides::IMPLICIT));
             provides.set(Provides::SHIFTED_JACOBIAN, residual);
         }
-        let changes = |&slot: &usize| slot < switched.len() || slot >= scope.time();
-        let varies = slopes.as_ref().is_some_and(|slopes| slopes.mass.dependencies().iter().any(changes));
-        let sensitivities = chosen.map(|_| {
-            let (terms, slots) = ([&split.explicit[..], &split.implicit], &slots[switched.len()..]);
-            events.jumps = Jumps::new(&mut scope, &terms.concat(), slots, events.watched());
-            Sensitivities::new(&mut scope, &equation, terms, slots, start)
-        });
+        let can_change = |&slot: &usize| slot < set_by_events.len() || slot >= scope.time();
+        let mass_varies = jacobians.mass.program.dependencies().iter().any(can_change);
+        let mut sensitivities = None;
+        if chosen.is_some() {
+            let slots = &slots[set_by_events.len()..];
+            let terms = [&split.explicit[..], &split.implicit];
+            events.jumps = JumpDetector::new(&mut scope, &terms.concat(), slots, &events.indicators);
+            sensitivities = Some(Sensitivities::new(&mut scope, &equation, terms, slots, start)?);
+        }
         let exact = equation.exact.iter().enumerate();
         Ok(Self {
             initial: scope.evaluate(&equation.initial, start),
@@ -107,13 +112,13 @@ impl System {
             explicit: scope.compiler.compile(&split.explicit),
             implicit: scope.compiler.compile(&split.implicit),
             linear_part: split.linear_part,
-            mass: if varies { Mass::Varying } else { Mass::Constant },
-            slopes,
+            mass: if mass_varies { Mass::Varying } else { Mass::Constant },
+            jacobians,
             exact: exact.filter_map(|(row, expr)| Some((row, scope.compiler.compile(&[(*expr)?])))).collect(),
             events,
-            sensitivities: sensitivities.transpose()?,
-            switched,
-            first_parameters: scope.parameters.clone(),
+            sensitivities,
+            set_by_events,
+            initial_parameters: scope.parameters.clone(),
             parameters: scope.parameters,
             variables: scope.variables,
         })
@@ -136,28 +141,28 @@ impl System {
 
     /// The parameters that events have changed, with their values. A checkpoint must carry them.
     pub fn changed_parameters(&self) -> impl Iterator<Item = (&str, f64)> {
-        let values = self.parameters.iter().zip(&self.first_parameters);
-        let changed =
-            self.switched.iter().zip(values).filter(|(_, (now, first))| now.to_bits() != first.to_bits());
-        changed.map(|(name, (&now, _))| (name.as_str(), now))
+        let values = self.parameters.iter().zip(&self.initial_parameters);
+        let changed = self.set_by_events.iter().zip(values).filter(|(_, (a, b))| a.to_bits() != b.to_bits());
+        changed.map(|(name, (&value, _))| (name.as_str(), value))
     }
 
-    /// Gives one of the [`changed_parameters`](Self::changed_parameters) its value again. Returns whether an
-    /// event sets a parameter of this name.
+    /// Restores one of the [`changed_parameters`](Self::changed_parameters). Returns `false`, and does nothing, if
+    /// no event sets a parameter of this name.
     pub fn change_parameter(&mut self, name: &str, value: f64) -> bool {
-        let slot = self.switched.iter().position(|other| other == name);
-        slot.inspect(|&slot| self.parameters[slot] = value).is_some()
+        let Some(slot) = self.set_by_events.iter().position(|other| other == name) else { return false };
+        self.parameters[slot] = value;
+        true
     }
 
     /// The position and value at `t` of each variable that has an `ExactSolution`. Events do not change the
     /// parameters in it.
     pub fn exact_solution(&self, t: f64) -> Vec<(usize, f64)> {
-        let slots = [&self.first_parameters[..], &[t]].concat();
+        let slots = [&self.initial_parameters[..], &[t]].concat();
         self.exact.iter().map(|(row, program)| (*row, program.value(&slots))).collect()
     }
 }
 
-/// The terms as one family of schemes takes them.
+/// The equation divided into the terms that one family of schemes asks for.
 struct Split {
     provides: Provides,
     explicit: Vec<Expr>,
@@ -170,7 +175,9 @@ impl Split {
         if family == Family::Exponential {
             return Self::exponential(equation, scope);
         }
-        let (explicit, mut implicit) = (equation.explicit.clone(), equation.stiff_term(scope));
+        let explicit = equation.explicit.clone();
+        let mut implicit = equation.stiff_term(scope);
+        // An IMEX scheme needs both terms, even if one is zero.
         let exists = |term: &[Expr]| family == Family::Imex || !term.iter().all(|&row| scope.is_zero(row));
         let mut provides = Provides::empty();
         provides.set(Provides::EXPLICIT, exists(&explicit));
@@ -184,18 +191,15 @@ impl Split {
         Ok(Self { provides, explicit, implicit, linear_part: None })
     }
 
+    /// λ is the linear part, and E + I is the nonlinear remainder.
     fn exponential(equation: &Equation, scope: &mut Scope) -> Result<Self> {
+        let refuse = |reason: &str| Err(scope.location.error(reason));
         if equation.residual.is_some() {
-            return Err(scope
-                .location
-                .error("an exponential scheme cannot solve an equation with a Residual"));
+            return refuse("an exponential scheme cannot solve an equation with a Residual");
         }
-        let lambda: Option<Vec<f64>> = equation.lambda.iter().map(|&row| scope.compiler.value(row)).collect();
-        let lambda = lambda.ok_or_else(|| {
-            scope
-                .location
-                .error("an exponential scheme needs a LinearCoefficient whose parameters stay fixed")
-        })?;
+        let Some(lambda) = equation.lambda.iter().map(|&row| scope.compiler.value(row)).collect() else {
+            return refuse("an exponential scheme needs a LinearCoefficient whose parameters stay fixed");
+        };
         Ok(Self {
             provides: Provides::EXPLICIT,
             explicit: scope.sum(&equation.explicit, &equation.implicit),
@@ -205,32 +209,23 @@ impl Split {
     }
 }
 
-impl Slopes {
-    fn new(split: &Split, scope: &mut Scope) -> Result<Self> {
-        let Split { explicit, implicit, .. } = split;
-        let whole = match split.provides.contains(Provides::RESIDUAL) {
-            true => scope.difference(explicit, implicit),
-            false => scope.sum(explicit, implicit),
-        };
-        let (time, state, rates) = (scope.time(), scope.state(), scope.rates());
-        let mut slopes = Self {
-            explicit: Jacobian::new(scope, explicit, state.clone())?,
-            implicit: Jacobian::new(scope, implicit, state)?,
-            mass: Jacobian::new(scope, implicit, rates)?,
-            time: Jacobian::new(scope, &whole, time..time + 1)?,
-            structure: Structure::Dense,
-        };
-        if whole.len() > MOST_DENSE && !split.provides.contains(Provides::RESIDUAL) {
-            let entries = slopes.explicit.entries().iter().chain(slopes.implicit.entries()).copied();
-            slopes.structure = Pattern::new(whole.len(), entries).map_or(Structure::Dense, Structure::Sparse);
+impl Jacobians {
+    fn new(split: &Split, needed: bool, scope: &mut Scope) -> Result<Self> {
+        let [e, i]: [&[Expr]; 2] = if needed { [&split.explicit, &split.implicit] } else { [&[], &[]] };
+        let residual = split.provides.contains(Provides::RESIDUAL);
+        let whole = if residual { scope.difference(e, i) } else { scope.sum(e, i) };
+        let explicit = Jacobian::new(scope, e, scope.state())?;
+        let implicit = Jacobian::new(scope, i, scope.state())?;
+        let mass = Jacobian::new(scope, i, scope.ydot())?;
+        let time = Jacobian::new(scope, &whole, scope.time()..scope.time() + 1)?;
+        let mut structure = Structure::Dense;
+        if whole.len() > MAX_DENSE_SIZE && !residual {
+            let entries = explicit.entries.iter().chain(&implicit.entries).copied();
+            structure = Pattern::new(whole.len(), entries).map_or(Structure::Dense, Structure::Sparse);
         }
-        Ok(slopes)
+        let linear_solver = needed.then_some(LinearSolver::Direct(structure));
+        Ok(Self { explicit, implicit, mass, time, linear_solver })
     }
-}
-
-/// Adds `factor` times a Jacobian to a matrix.
-fn add(jacobian: &mut Jacobian, slots: &[&[f64]], factor: f64, out: &mut Matrix) {
-    jacobian.at(slots).for_each(|(row, column, value)| out.add(row, column, factor * value));
 }
 
 impl Operators for System {
@@ -248,8 +243,8 @@ impl Operators for System {
         Ok(())
     }
 
-    fn residual(&mut self, t: f64, y: &[f64], rate: &[f64], out: &mut [f64]) -> OperatorResult {
-        self.implicit.eval_parts(&[&self.parameters, &[t], y, rate], out);
+    fn residual(&mut self, t: f64, y: &[f64], ydot: &[f64], out: &mut [f64]) -> OperatorResult {
+        self.implicit.eval_parts(&[&self.parameters, &[t], y, ydot], out);
         Ok(())
     }
 
@@ -262,20 +257,16 @@ impl Operators for System {
     }
 
     fn linear_solver(&self) -> Option<LinearSolver> {
-        self.slopes.as_ref().map(|slopes| LinearSolver::Direct(slopes.structure.clone()))
+        self.jacobians.linear_solver.clone()
     }
 
     fn jacobian(&mut self, t: f64, y: &[f64], out: &mut Matrix) -> OperatorResult {
-        if let Some(slopes) = &mut self.slopes {
-            add(&mut slopes.implicit, &[&self.parameters, &[t], y], 1.0, out);
-        }
+        self.jacobians.implicit.add_to(&[&self.parameters, &[t], y], 1.0, out);
         Ok(())
     }
 
     fn explicit_jacobian(&mut self, t: f64, y: &[f64], out: &mut Matrix) -> OperatorResult {
-        if let Some(slopes) = &mut self.slopes {
-            add(&mut slopes.explicit, &[&self.parameters, &[t], y], 1.0, out);
-        }
+        self.jacobians.explicit.add_to(&[&self.parameters, &[t], y], 1.0, out);
         Ok(())
     }
 
@@ -283,22 +274,20 @@ impl Operators for System {
         &mut self,
         t: f64,
         y: &[f64],
-        rate: &[f64],
+        ydot: &[f64],
         shift: f64,
         out: &mut Matrix,
     ) -> OperatorResult {
-        if let Some(slopes) = &mut self.slopes {
-            let slots = [&self.parameters, &[t][..], y, rate];
-            add(&mut slopes.implicit, &slots, 1.0, out);
-            add(&mut slopes.mass, &slots, shift, out);
-        }
+        let slots = [&self.parameters, &[t][..], y, ydot];
+        self.jacobians.implicit.add_to(&slots, 1.0, out);
+        self.jacobians.mass.add_to(&slots, shift, out);
         Ok(())
     }
 
-    fn time_derivative(&mut self, t: f64, y: &[f64], rate: &[f64], out: &mut [f64]) -> OperatorResult {
+    fn time_derivative(&mut self, t: f64, y: &[f64], ydot: &[f64], out: &mut [f64]) -> OperatorResult {
         out.fill(0.0);
-        if let Some(slopes) = &mut self.slopes {
-            slopes.time.at(&[&self.parameters, &[t], y, rate]).for_each(|(row, _, value)| out[row] = value);
+        for (row, _, value) in self.jacobians.time.at(&[&self.parameters, &[t], y, ydot]) {
+            out[row] = value;
         }
         Ok(())
     }
