@@ -1,6 +1,7 @@
 //! Why the solver refuses a session or fails.
 
-use crate::session::{Location, SessionError};
+use super::Result;
+use crate::session::{Element as Xml, Location, SessionError};
 use crate::text::excerpt;
 
 /// An error of the spectral/hp solver.
@@ -34,13 +35,17 @@ pub enum HpError {
     },
 }
 
-impl HpError {
-    pub(super) fn unsupported(location: &Location, what: impl Into<String>) -> Self {
-        Self::Unsupported { what: what.into(), location: location.clone() }
-    }
+/// Fails because an element of the session is not valid.
+pub(super) fn invalid<T>(at: Xml<'_>, reason: impl Into<String>) -> Result<T> {
+    Err(at.error(reason).into())
+}
 
-    /// Refuses one value of a property or an attribute.
-    pub(super) fn unsupported_value(location: &Location, name: &str, value: &str) -> Self {
-        Self::unsupported(location, format!("{} `{}`", excerpt(name), excerpt(value)))
-    }
+/// Fails with "`what` is not supported".
+pub(super) fn unsupported<T>(at: &Location, what: impl Into<String>) -> Result<T> {
+    Err(HpError::Unsupported { what: what.into(), location: at.clone() })
+}
+
+/// Fails because this value of a property or an attribute is not supported.
+pub(super) fn unsupported_value<T>(at: &Location, name: &str, value: &str) -> Result<T> {
+    unsupported(at, format!("{} `{}`", excerpt(name), excerpt(value)))
 }

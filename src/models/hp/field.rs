@@ -7,7 +7,7 @@ use super::mesh::{Point, Shape};
 use super::reference::Expansion;
 use super::space::Space;
 
-/// A linear cell, as places in [`Field::points`]. Corners run anticlockwise.
+/// A linear cell, as indices in [`Field::points`]. Corners run anticlockwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Cell {
@@ -32,7 +32,7 @@ impl Cell {
 
 /// A solution at equally spaced points of each element, one more in each direction than it has modes.
 ///
-/// Elements share no points, so jumps show. In one dimension the points run from left to right.
+/// Elements share no points, so discontinuities are visible. In one dimension the points run from left to right.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Field {
@@ -54,11 +54,11 @@ impl Field {
             cells: Vec::new(),
             variables: names.iter().map(|name| (name.clone(), Vec::new())).collect(),
         };
-        let mut tables = std::collections::BTreeMap::<Expansion, Array2<f64>>::new();
+        let mut entities = std::collections::BTreeMap::<Expansion, Array2<f64>>::new();
         for (index, (element, reference)) in grid.mesh.elements.iter().zip(&grid.references).enumerate() {
             let lattice = lattice(reference.expansion, field.points.len(), &mut field.cells);
             field.points.extend(lattice.iter().map(|&point| grid.mesh.map(element, point)[0]));
-            let table = tables.entry(reference.expansion).or_insert_with(|| reference.values_at(&lattice));
+            let table = entities.entry(reference.expansion).or_insert_with(|| reference.values_at(&lattice));
             for ((_, values), space) in field.variables.iter_mut().zip(spaces) {
                 values.extend(table.dot(&Array1::from_iter(space.coefficients(index, y))));
             }
@@ -67,7 +67,7 @@ impl Field {
     }
 }
 
-/// The reference points of an element. Its cells, with the points counted from `first`, go to `cells`.
+/// Equally spaced reference points of an element. Appends its cells to `cells`, numbering the points from `first`.
 fn lattice(expansion: Expansion, first: usize, cells: &mut Vec<Cell>) -> Vec<Point> {
     let Expansion { shape, modes: [columns, rows], .. } = expansion;
     let at = |k: usize, count: usize| 2.0 * k as f64 / count as f64 - 1.0;
@@ -79,11 +79,14 @@ fn lattice(expansion: Expansion, first: usize, cells: &mut Vec<Cell>) -> Vec<Poi
     for j in 0..=rows {
         let width = if shape == Shape::Triangle { columns - j } else { columns };
         for i in 0..=width {
-            let (a, above) = (first + points.len(), first + points.len() + width + 1);
+            let a = first + points.len();
+            let above = a + width + 1;
             points.push([at(i, columns), at(j, rows)]);
-            if shape == Shape::Triangle {
-                cells.extend((i < width).then_some(Cell::Triangle([a, a + 1, above])));
-                cells.extend((i + 1 < width).then_some(Cell::Triangle([a + 1, above + 1, above])));
+            if shape == Shape::Triangle && i < width {
+                cells.push(Cell::Triangle([a, a + 1, above]));
+                if i + 1 < width {
+                    cells.push(Cell::Triangle([a + 1, above + 1, above]));
+                }
             } else if i < width && j < rows {
                 cells.push(Cell::Quadrilateral([a, a + 1, above + 1, above]));
             }

@@ -1,88 +1,86 @@
 //! Body forces f(x, y, t, u, v, …): reading `<FORCING>`, and their weak form.
 
-use super::functions::{COORDINATES, Scope, TIME, Wanted};
+use super::error::{invalid, unsupported, unsupported_value};
+use super::functions::{COORDINATES, Evaluate, TIME, derivative};
 use super::grid::Grid;
+use super::reader::Reader;
 use super::space::Space;
-use super::{HpError, names};
-use crate::expr::{Expr, Program};
-use crate::session::{Element as Xml, Session};
+use super::{Result, names};
+use crate::expr::{Compiler, Expr, Program};
+use crate::session::Element as Xml;
 use crate::text::excerpt;
 
-/// The sum of all body forces.
+/// The sum f of all body forces. Each program has one output for each variable.
 pub(super) struct Forcing {
-    /// f and ∂f/∂t. Each program has an output for each variable.
-    programs: [Program; 2],
-    /// ∂f/∂u times a direction, whose slots follow those of the variables.
+    /// Whether f depends on the solution.
+    pub has_reaction: bool,
+    value: Program,
+    time_derivative: Program,
+    /// (∂f/∂u) v. The slots of the direction v follow those of the variables u.
     product: Program,
-    /// The slots at one point, then the outputs.
+    /// Workspace for one point: the slots, then the outputs.
     local: Vec<f64>,
-    /// For each variable, then each direction, the values at the quadrature points.
+    /// Workspace: each component of u, then of v, at the quadrature points. The outputs overwrite u.
     fields: Vec<Vec<f64>>,
 }
 
 impl Forcing {
-    pub(super) fn read(
-        session: &Session,
-        variables: &[String],
-        mut scope: Scope,
-        grid: &Grid,
-    ) -> Result<Option<Self>, HpError> {
-        let Some(root) = session.section("FORCING")?.filter(|root| root.children().next().is_some()) else {
-            return Ok(None);
-        };
-        let slots: Vec<usize> = variables.iter().map(|name| scope.0.variable(name)).collect();
-        let zero = scope.0.number(0.0);
-        let mut totals = vec![zero; variables.len()];
+    pub fn read(reader: &mut Reader<'_>, grid: &Grid) -> Result<Option<Self>> {
+        let section = reader.session.section("FORCING")?;
+        let Some(root) = section.filter(|root| root.children().next().is_some()) else { return Ok(None) };
+        let slots: Vec<usize> = reader.variables.iter().map(|name| reader.compiler.variable(name)).collect();
+        let zero = reader.compiler.number(0.0);
+        let mut totals = vec![zero; slots.len()];
         for force in root.children() {
-            for (total, term) in totals.iter_mut().zip(body_force(session, force, variables, &mut scope)?) {
-                *total = scope.0.add(*total, term);
-            }
+            add_body_force(reader, force, &mut totals)?;
         }
-        let (mut rates, mut products, at) = (Vec::new(), Vec::new(), root.location());
+        let compiler = &mut reader.compiler;
+        let at = root.location();
+        let (mut time_derivatives, mut products) = (Vec::new(), Vec::new());
         for &total in &totals {
-            rates.push(scope.derivative(total, TIME, &at)?);
+            time_derivatives.push(derivative(compiler, total, TIME, &at)?);
             let mut product = zero;
             for &slot in &slots {
-                let (slope, direction) =
-                    (scope.derivative(total, slot, &at)?, scope.0.slot(slot + slots.len()));
-                let term = scope.0.mul(slope, direction);
-                product = scope.0.add(product, term);
+                let partial = derivative(compiler, total, slot, &at)?;
+                let direction = compiler.slot(slot + slots.len());
+                let term = compiler.mul(partial, direction);
+                product = compiler.add(product, term);
             }
             products.push(product);
         }
+        let value = compiler.compile(&totals);
         Ok(Some(Self {
-            programs: [scope.0.compile(&totals), scope.0.compile(&rates)],
-            product: scope.0.compile(&products),
+            has_reaction: value.dependencies().iter().any(|&slot| slot > TIME),
+            value,
+            time_derivative: compiler.compile(&time_derivatives),
+            product: compiler.compile(&products),
             local: vec![0.0; COORDINATES.len() + 3 * slots.len()],
             fields: vec![vec![0.0; grid.points.len()]; 2 * slots.len()],
         }))
     }
 
-    /// Whether it depends on the solution.
-    pub(super) fn reacts(&self) -> bool {
-        self.programs[0].dependencies().iter().any(|&slot| slot > TIME)
-    }
-
-    /// `out`ᵢ += ∫ φᵢ f, where f is what is asked for at (t, y).
-    pub(super) fn add(
+    /// `out`ᵢ += ∫ φᵢ g, where g is f or the derivative of it that `force` names, at (t, y).
+    pub fn add(
         &mut self,
         (grid, spaces): (&Grid, &[Space]),
-        part: Force<'_>,
+        force: Force<'_>,
         t: f64,
         y: &[f64],
         out: &mut [f64],
         work: &mut [f64],
     ) {
-        let (program, direction) = match part {
-            Force::Itself(wanted) => (&self.programs[wanted as usize], None),
-            Force::Along(direction) => (&self.product, Some(direction)),
+        let program = match force {
+            Force::Term(Evaluate::Value) => &self.value,
+            Force::Term(Evaluate::TimeDerivative) => &self.time_derivative,
+            Force::JacobianProduct(_) => &self.product,
         };
-        if self.reacts() {
-            let inputs = [Some(y), direction].into_iter().flatten();
-            let inputs = inputs.flat_map(|input| spaces.iter().map(move |space| (space, input)));
-            inputs
-                .zip(&mut self.fields)
-                .for_each(|((space, input), field)| space.evaluate(grid, input, field, work));
+        if self.has_reaction {
+            for (k, space) in spaces.iter().enumerate() {
+                space.evaluate(grid, y, &mut self.fields[k], work);
+                if let Force::JacobianProduct(v) = force {
+                    space.evaluate(grid, v, &mut self.fields[spaces.len() + k], work);
+                }
+            }
         }
         let (slots, outputs) = self.local.split_at_mut(COORDINATES.len() + self.fields.len());
         for (k, &[x, y]) in grid.points.iter().enumerate() {
@@ -91,82 +89,79 @@ impl Forcing {
             program.eval(slots, outputs);
             self.fields.iter_mut().zip(&*outputs).for_each(|(field, &output)| field[k] = output);
         }
-        spaces.iter().zip(&mut self.fields).for_each(|(space, field)| space.add_integrals(grid, field, out));
+        for (space, field) in spaces.iter().zip(&mut self.fields) {
+            space.add_integrals(grid, field, out);
+        }
     }
 }
 
-/// What to take of a force.
+/// What to evaluate of a force f.
 #[derive(Clone, Copy)]
 pub(super) enum Force<'a> {
-    Itself(Wanted),
-    /// Its derivative with respect to the solution, in this direction.
-    Along(&'a [f64]),
+    /// f or ∂f/∂t.
+    Term(Evaluate),
+    /// (∂f/∂u) v for this direction v.
+    JacobianProduct(&'a [f64]),
 }
 
-/// One `<FORCE>`, for each variable.
-fn body_force(
-    session: &Session,
-    force: Xml<'_>,
-    variables: &[String],
-    scope: &mut Scope,
-) -> Result<Vec<Expr>, HpError> {
+/// Parses one `<FORCE>`, and adds it to the total of each variable.
+fn add_body_force(reader: &mut Reader<'_>, force: Xml<'_>, totals: &mut [Expr]) -> Result<()> {
+    let Reader { session, variables, compiler, .. } = reader;
     let kind = force.required("TYPE")?;
-    if !["Body", "Field"].iter().any(|known| known.eq_ignore_ascii_case(&kind)) {
-        return Err(HpError::unsupported_value(&force.location(), "the FORCE of TYPE", &kind));
+    if !names::is_one_of(&kind, &["Body", "Field"]) {
+        return unsupported_value(&force.location(), "the FORCE of TYPE", &kind);
     }
     let (mut name, mut factor) = (None, None);
     for child in force.children() {
-        let place = match child.name().to_ascii_uppercase().as_str() {
+        let setting = match child.name().to_ascii_uppercase().as_str() {
             "BODYFORCE" | "FIELDFORCE" => &mut name,
             "BODYFORCETIMEFCN" | "FIELDFORCETIMEFCN" => &mut factor,
-            _ => {
-                return Err(HpError::unsupported(
-                    &child.location(),
-                    format!("<{}> in a FORCE", excerpt(child.name())),
-                ));
-            }
+            _ => return unsupported(&child.location(), format!("{child} in a FORCE")),
         };
-        if place.replace(child).is_some() {
-            return Err(child.error(format!("the FORCE has a second <{}>", child.name())).into());
+        if setting.replace(child).is_some() {
+            return invalid(child, format!("the FORCE has a second {child}"));
         }
     }
     let name = name.ok_or_else(|| force.error("the FORCE lacks <BODYFORCE>"))?;
     let Some(function) = session.function(&name.text())? else {
-        let known = session.function_names()?.into_iter().map(|known| known.0);
+        let known = session.function_names()?.into_iter().map(|(name, _)| name);
         return Err(name.location().unknown("function", &name.text(), known).into());
     };
     let mut terms = Vec::new();
     for (variable, source) in variables.iter().zip(function.per_variable()?) {
         let Some(source) = source else {
-            terms.push(scope.0.number(0.0));
+            terms.push(compiler.number(0.0));
             continue;
         };
-        let (term, listed) = (source.parse(&mut scope.0)?, function.extra_variables(variable)?);
-        let known = |name: &String| {
-            let unknown = || source.location().unknown("variable in EVARS", name, variables);
-            names::variable(variables, name).ok_or_else(unknown)
-        };
-        let listed = listed.iter().map(known).collect::<Result<Vec<_>, _>>()?;
-        let mut used = scope.0.dependencies(term).into_iter().filter_map(|slot| slot.checked_sub(TIME + 1));
-        if let Some(used) = used.find(|k| !listed.contains(k)).and_then(|k| variables.get(k)) {
-            return Err(source
-                .location()
-                .error(format!("the force uses `{}`, which EVARS does not list", excerpt(used)))
-                .into());
+        let at = source.location();
+        let term = source.parse(compiler)?;
+        let mut listed = Vec::new();
+        for name in function.extra_variables(variable)? {
+            let unknown = || at.unknown("variable in EVARS", name, &*variables);
+            listed.push(names::variable(variables, name).ok_or_else(unknown)?);
         }
-        terms.push(factor.map_or(Ok(term), |factor| scale_in_time(term, factor, scope))?);
+        let mut used = compiler.dependencies(term).into_iter().filter_map(|slot| slot.checked_sub(TIME + 1));
+        if let Some(name) = used.find(|k| !listed.contains(k)).and_then(|k| variables.get(k)) {
+            let reason = format!("the force uses `{}`, which EVARS does not list", excerpt(name));
+            return Err(at.error(reason).into());
+        }
+        terms.push(factor.map_or(Ok(term), |factor| scale_in_time(term, factor, compiler))?);
     }
-    Ok(terms)
+    for (total, term) in totals.iter_mut().zip(terms) {
+        *total = compiler.add(*total, term);
+    }
+    Ok(())
 }
 
-/// Nektar++ multiplies the force at the start by this factor at the origin, so each must keep to its own arguments.
-fn scale_in_time(term: Expr, factor: Xml<'_>, scope: &mut Scope) -> Result<Expr, HpError> {
-    let scale = scope.0.parse(&factor.text()).map_err(|error| factor.error(error.to_string()))?;
-    let separates = scope.0.dependencies(scale).iter().all(|&slot| slot == TIME)
-        && scope.0.dependencies(term).iter().all(|&slot| slot < TIME);
-    if !separates {
+/// Multiplies a force by its `BODYFORCETIMEFCN`. Nektar++ evaluates the force only at the start and the factor only
+/// at the origin, so the results agree only for a force of x and y and a factor of t. Anything else is refused.
+fn scale_in_time(term: Expr, factor: Xml<'_>, compiler: &mut Compiler) -> Result<Expr> {
+    let scale = compiler.parse(&factor.text()).map_err(|error| factor.error(error.to_string()))?;
+    let is_separable = compiler.dependencies(scale).iter().all(|&slot| slot == TIME)
+        && compiler.dependencies(term).iter().all(|&slot| slot < TIME);
+    if !is_separable {
         let what = format!("{} other than as a function of t times a force of x and y", factor.name());
-        return Err(HpError::unsupported(&factor.location(), what));
+        return unsupported(&factor.location(), what);
     }
-    Ok(scope.0.mul(scale, term))
+    Ok(compiler.mul(scale, term))
 }

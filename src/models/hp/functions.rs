@@ -1,88 +1,77 @@
 //! Functions of position and time, compiled once.
 
-use super::HpError;
+use super::Result;
 use super::mesh::Point;
 use crate::expr::{Compiler, Expr, Program};
-use crate::session::{Location, Parameters, Source};
+use crate::session::{Location, Source};
 
-/// The first slots of every expression. The variables follow.
+/// The first slots (inputs) of every compiled expression. In a force, the variables follow.
 pub(super) const COORDINATES: [&str; 4] = ["x", "y", "z", "t"];
 /// The slot of `t`.
 pub(super) const TIME: usize = 3;
 
-/// A function itself, or its derivative with respect to time. It indexes a pair of programs.
+/// Whether to evaluate a function or its derivative with respect to time.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Wanted {
+pub(super) enum Evaluate {
     Value,
-    Rate,
+    TimeDerivative,
 }
 
-/// A compiler that knows the parameters and the [`COORDINATES`].
-#[derive(Clone)]
-pub(super) struct Scope(pub(super) Compiler);
-
-impl Scope {
-    pub(super) fn new(parameters: &Parameters) -> Self {
-        let mut compiler = parameters.compiler();
-        COORDINATES.iter().for_each(|name| _ = compiler.variable(name));
-        Self(compiler)
-    }
-
-    pub(super) fn derivative(&mut self, expr: Expr, slot: usize, at: &Location) -> Result<Expr, HpError> {
-        self.0.derivative(expr, slot).map_err(|error| at.error(error.to_string()).into())
-    }
-
-    pub(super) fn function(&mut self, source: &Source) -> Result<Function, HpError> {
-        let value = source.parse(&mut self.0)?;
-        let rate = self.derivative(value, TIME, source.location())?;
-        Ok(Function { programs: [value, rate].map(|expr| self.0.compile(&[expr])), frozen: false })
-    }
+pub(super) fn derivative(compiler: &mut Compiler, expr: Expr, slot: usize, at: &Location) -> Result<Expr> {
+    compiler.derivative(expr, slot).map_err(|error| at.error(error.to_string()).into())
 }
 
 /// f(x, y, t).
 #[derive(Clone)]
 pub(super) struct Function {
-    programs: [Program; 2],
-    frozen: bool,
+    value: Program,
+    time_derivative: Program,
+    /// Whether it keeps its value at t = 0 for all times.
+    pub frozen: bool,
 }
 
 impl Function {
-    /// Whether its expression uses the time.
-    pub(super) fn varies(&self) -> bool {
-        self.programs[0].dependencies().contains(&TIME)
+    pub fn new(source: &Source, compiler: &mut Compiler) -> Result<Self> {
+        let f = source.parse(compiler)?;
+        let f_t = derivative(compiler, f, TIME, source.location())?;
+        Ok(Self { value: compiler.compile(&[f]), time_derivative: compiler.compile(&[f_t]), frozen: false })
     }
 
-    /// The function that keeps this one's value at t = 0.
-    pub(super) fn frozen(self) -> Self {
-        Self { frozen: true, ..self }
+    pub fn depends_on_time(&self) -> bool {
+        self.value.dependencies().contains(&TIME)
     }
 
-    pub(super) fn at(&self, wanted: Wanted, [x, y]: Point, t: f64) -> f64 {
-        match (self.frozen, wanted) {
-            (true, Wanted::Rate) => 0.0,
-            _ => self.programs[wanted as usize].value(&[x, y, 0.0, if self.frozen { 0.0 } else { t }]),
+    pub fn at(&self, what: Evaluate, [x, y]: Point, t: f64) -> f64 {
+        match what {
+            Evaluate::Value => self.value.value(&[x, y, 0.0, if self.frozen { 0.0 } else { t }]),
+            Evaluate::TimeDerivative if self.frozen => 0.0,
+            Evaluate::TimeDerivative => self.time_derivative.value(&[x, y, 0.0, t]),
         }
     }
 }
 
-/// One value of a boundary function, and the multiples of it that go into a vector.
+/// What the value g of a boundary function at one point contributes to a vector.
 #[derive(Clone, Debug)]
-pub(super) struct Sample {
-    pub(super) function: usize,
-    pub(super) point: Point,
-    pub(super) shares: Vec<(usize, f64)>,
+pub(super) struct BoundaryData {
+    /// The index of the boundary function.
+    pub function: usize,
+    pub point: Point,
+    /// Entry i of the vector gains w g, for each (i, w).
+    pub weights: Vec<(usize, f64)>,
 }
 
-/// Adds the shares of boundary values to `out`.
-pub(super) fn add_samples(
-    samples: &[Sample],
+/// Adds the boundary data at time `t`, or its time derivative, to `out`.
+pub(super) fn add_boundary_data(
+    data: &[BoundaryData],
     functions: &[Function],
-    wanted: Wanted,
+    what: Evaluate,
     t: f64,
     out: &mut [f64],
 ) {
-    for sample in samples {
-        let value = functions[sample.function].at(wanted, sample.point, t);
-        sample.shares.iter().for_each(|&(i, share)| out[i] += share * value);
+    for BoundaryData { function, point, weights } in data {
+        let value = functions[*function].at(what, *point, t);
+        for &(i, weight) in weights {
+            out[i] += weight * value;
+        }
     }
 }

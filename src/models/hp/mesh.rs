@@ -29,7 +29,7 @@ pub(super) enum Shape {
 
 impl Shape {
     /// The number of vertices, and of sides.
-    pub(super) fn corners(self) -> usize {
+    pub fn corners(self) -> usize {
         match self {
             Self::Segment => 2,
             Self::Triangle => 3,
@@ -38,14 +38,14 @@ impl Shape {
     }
 
     /// The corners at which a side starts and ends. A side of a segment is one corner.
-    pub(super) fn ends(self, side: usize) -> [usize; 2] {
+    pub fn ends(self, side: usize) -> [usize; 2] {
         if self == Self::Segment { [side, side] } else { [side, (side + 1) % self.corners()] }
     }
 
-    /// Each corner's share of the position at a reference point, with its ξ and η derivatives.
-    fn blend(self, [xi, eta]: Point) -> [[f64; 3]; 4] {
-        let (left, right, low, high) =
-            (0.5 * (1.0 - xi), 0.5 * (1.0 + xi), 0.5 * (1.0 - eta), 0.5 * (1.0 + eta));
+    /// Each corner's linear or bilinear shape function N at a reference point, as [N, ∂N/∂ξ, ∂N/∂η].
+    fn shape_functions(self, [xi, eta]: Point) -> [[f64; 3]; 4] {
+        let (left, right) = (0.5 * (1.0 - xi), 0.5 * (1.0 + xi));
+        let (low, high) = (0.5 * (1.0 - eta), 0.5 * (1.0 + eta));
         match self {
             Self::Segment => [[left, -0.5, 0.0], [right, 0.5, 0.0], [0.0; 3], [0.0; 3]],
             Self::Triangle => [[left - high, -0.5, -0.5], [right, 0.5, 0.0], [high, 0.0, 0.5], [0.0; 3]],
@@ -63,37 +63,37 @@ impl Shape {
 #[derive(Clone, Debug)]
 pub(super) struct Element {
     /// Its ID in the file.
-    pub(super) id: u64,
-    pub(super) shape: Shape,
-    /// The corners, as places in [`Mesh::points`].
-    pub(super) vertices: Vec<usize>,
-    /// The file's ID of each side: of an edge, or in one dimension of a vertex.
-    pub(super) facets: Vec<u64>,
+    pub id: u64,
+    pub shape: Shape,
+    /// The corners, as indices in [`Mesh::points`].
+    pub vertices: Vec<usize>,
+    /// The ID in the file of the facet on each side: an edge, or in one dimension a vertex.
+    pub facets: Vec<u64>,
 }
 
 /// One side of one element. Two elements that share a side run along it in opposite directions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Side {
-    pub(super) element: usize,
-    pub(super) index: usize,
+    pub element: usize,
+    pub index: usize,
 }
 
 /// Elements and their vertices.
 #[derive(Clone, Debug)]
 pub(super) struct Mesh {
-    pub(super) dimension: usize,
-    pub(super) points: Vec<Point>,
+    pub dimension: usize,
+    pub points: Vec<Point>,
     /// In the order of [`bisect`].
-    pub(super) elements: Vec<Element>,
+    pub elements: Vec<Element>,
 }
 
 impl Mesh {
-    /// The position of a reference point, then its ξ and η derivatives. A segment has unit height.
-    pub(super) fn map(&self, element: &Element, reference: Point) -> [Point; 3] {
+    /// The mapping from the reference element at one point, as [x, ∂x/∂ξ, ∂x/∂η]. A segment has unit height.
+    pub fn map(&self, element: &Element, reference: Point) -> [Point; 3] {
         let mut map = [[0.0; 2]; 3];
-        for (shares, &vertex) in element.shape.blend(reference).iter().zip(&element.vertices) {
-            for (sum, share) in map.iter_mut().zip(shares) {
-                *sum = [0, 1].map(|d| sum[d] + share * self.points[vertex][d]);
+        for (weights, &vertex) in element.shape.shape_functions(reference).iter().zip(&element.vertices) {
+            for (sum, weight) in map.iter_mut().zip(weights) {
+                *sum = [0, 1].map(|d| sum[d] + weight * self.points[vertex][d]);
             }
         }
         if element.shape == Shape::Segment {
@@ -103,18 +103,18 @@ impl Mesh {
     }
 
     /// The vertices at which a side starts and ends.
-    pub(super) fn vertices(&self, side: Side) -> [usize; 2] {
+    pub fn vertices(&self, side: Side) -> [usize; 2] {
         let element = &self.elements[side.element];
         element.shape.ends(side.index).map(|corner| element.vertices[corner])
     }
 
     /// The points at which a side starts and ends.
-    pub(super) fn ends(&self, side: Side) -> [Point; 2] {
+    pub fn ends(&self, side: Side) -> [Point; 2] {
         self.vertices(side).map(|vertex| self.points[vertex])
     }
 
     /// The outward unit normal of a side, and its length. A point has length 1.
-    pub(super) fn normal(&self, side: Side) -> (Point, f64) {
+    pub fn normal(&self, side: Side) -> (Point, f64) {
         if self.dimension == 1 {
             return ([if side.index == 0 { -1.0 } else { 1.0 }, 0.0], 1.0);
         }
@@ -124,19 +124,24 @@ impl Mesh {
     }
 
     /// The sides of an element.
-    pub(super) fn sides(&self, element: usize) -> impl Iterator<Item = Side> + use<> {
+    pub fn sides(&self, element: usize) -> impl Iterator<Item = Side> + use<> {
         (0..self.elements[element].shape.corners()).map(move |index| Side { element, index })
     }
 
+    /// The sides of all elements.
+    pub fn all_sides(&self) -> impl Iterator<Item = Side> {
+        (0..self.elements.len()).flat_map(|element| self.sides(element))
+    }
+
     /// Names a side as the file does.
-    pub(super) fn describe(&self, side: Side) -> String {
+    pub fn describe(&self, side: Side) -> String {
         let element = &self.elements[side.element];
         let facet = if self.dimension == 1 { "vertex" } else { "edge" };
         format!("{facet} {} of element {}", element.facets[side.index], element.id)
     }
 }
 
-/// Orders elements so that each half, each half of a half and so on is a compact region.
+/// Orders elements by recursive coordinate bisection, so that each half, each quarter and so on is a compact region.
 pub(super) fn bisect(elements: &mut [Element], points: &[Point]) {
     if elements.len() < 2 {
         return;
@@ -144,8 +149,8 @@ pub(super) fn bisect(elements: &mut [Element], points: &[Point]) {
     let centre = |element: &Element, d: usize| {
         element.vertices.iter().map(|&vertex| points[vertex][d]).sum::<f64>() / element.vertices.len() as f64
     };
-    // A cut across direction d meets about (elements × their width) / (extent of the region) of them.
-    let cut = |d: usize| {
+    // Estimates the number of elements that a cut normal to direction d meets: Σ their widths / the region's width.
+    let cut_size = |d: usize| {
         let extent = |vertices: &mut dyn Iterator<Item = &usize>| {
             let widen = |(low, high): (f64, f64), &v: &usize| (low.min(points[v][d]), high.max(points[v][d]));
             let (low, high) = vertices.fold((f64::INFINITY, f64::NEG_INFINITY), widen);
@@ -154,7 +159,7 @@ pub(super) fn bisect(elements: &mut [Element], points: &[Point]) {
         let widths: f64 = elements.iter().map(|element| extent(&mut element.vertices.iter())).sum();
         widths / extent(&mut elements.iter().flat_map(|element| &element.vertices))
     };
-    let d = usize::from(elements[0].shape != Shape::Segment && cut(1) < cut(0));
+    let d = if elements[0].shape != Shape::Segment && cut_size(1) < cut_size(0) { 1 } else { 0 };
     elements.sort_by(|a, b| centre(a, d).total_cmp(&centre(b, d)));
     let (low, high) = elements.split_at_mut(elements.len() / 2);
     bisect(low, points);

@@ -1,7 +1,7 @@
 //! A compact spectral/hp solver for advection, diffusion and reaction in one and two dimensions.
 //!
-//! It reads Nektar++ session files and shows how to embed the engine: it uses only the public interface.
-//! `docs/spectral-hp.md` describes the discretisation.
+//! It reads Nektar++ session files, and is the worked example of a host: `operators.rs` holds all that the library
+//! calls. `docs/spectral-hp.md` describes the discretisation. The terms are those of Karniadakis and Sherwin (2005).
 
 // Reading a session.
 mod boundary;
@@ -13,6 +13,7 @@ mod geometry;
 mod ids;
 mod names;
 mod periodic;
+mod reader;
 mod topology;
 
 // The discretisation in space.
@@ -28,7 +29,7 @@ mod blocks;
 mod condense;
 mod inverse;
 
-// What the library and the caller see.
+// The solver, and its interface to the time integration.
 mod cfl;
 mod error;
 mod field;
@@ -40,6 +41,9 @@ pub use error::HpError;
 pub use field::{Cell, Field};
 pub use solver::{Solver, VariableError};
 
+type Result<T, E = HpError> = std::result::Result<T, E>;
+
+// These limits bound the time and memory that any session can take.
 /// The largest NUMMODES.
 const MAX_MODES: usize = 50;
 /// The most variables.

@@ -2,10 +2,13 @@
 
 use super::mesh::{Mesh, Point, Side, cross, distance, dot, minus};
 
-/// How far apart two paired ends may be, as a share of the side's length. Files often give four or five digits.
-const CLOSE: f64 = 1e-3;
-/// The same, with a warning. Nektar++ compares no positions, and some of its own meshes are off by a fifth.
-const ROUGH: f64 = 0.25;
+/// How far apart two paired ends may be, as a fraction of the side's length. Files often give four or five digits.
+const TOLERANCE: f64 = 1e-3;
+/// The distance allowed with a warning. Nektar++ compares no positions, and some of its own meshes are off by a fifth.
+const LOOSE_TOLERANCE: f64 = 0.25;
+
+/// The direction along which sides are sorted. Its slope is irrational, so no common boundary is normal to it.
+const SORT_DIRECTION: Point = [1.0, std::f64::consts::FRAC_PI_4];
 
 /// Pairs sides in the order listed, as Nektar++ does, if one rotation and shift takes each onto its partner.
 /// Otherwise it pairs those that a shift takes onto each other. The error names a side without a partner.
@@ -24,7 +27,8 @@ pub(super) fn pair(mesh: &Mesh, first: &[Side], second: &[Side]) -> Result<Vec<(
         };
     }
     let (from, to) = (centre(mesh, first), centre(mesh, second));
-    let misfit = |pairs: &[(Side, Side)], [cos, sin]: Point, tolerance: f64| {
+    // The first pair that does not coincide when `first` is rotated about its centre and moved onto `second`.
+    let first_mismatch = |pairs: &[(Side, Side)], [cos, sin]: Point, tolerance: f64| {
         let fits = |p: Point, q: Point, side: Side| {
             let [x, y] = minus(p, from);
             distance([cos * x - sin * y, sin * x + cos * y], minus(q, to)) <= tolerance * mesh.normal(side).1
@@ -35,23 +39,25 @@ pub(super) fn pair(mesh: &Mesh, first: &[Side], second: &[Side]) -> Result<Vec<(
         })
     };
     let (out, into) = (mesh.normal(a).0, mesh.normal(b).0.map(|n| -n));
-    let sorted: Vec<_> = along(mesh, first).into_iter().zip(along(mesh, second)).collect();
-    let (turn, shift) = ([dot(out, into), cross(out, into)], [1.0, 0.0]);
-    let mut worst = String::new();
-    for tolerance in [CLOSE, ROUGH] {
-        for (pairs, rotation) in [(&listed, turn), (&sorted, shift)] {
-            let Some((a, b)) = misfit(pairs, rotation, tolerance) else {
-                if tolerance == ROUGH {
-                    log::warn!(
-                        "periodic {worst} exactly; they are joined all the same, at a loss of accuracy"
-                    );
-                }
-                return Ok(pairs.clone());
-            };
-            worst = format!("{} does not match {}", mesh.describe(a), mesh.describe(b));
+    let sorted: Vec<_> = sort_sides(mesh, first).into_iter().zip(sort_sides(mesh, second)).collect();
+    // Rotations, as [cos, sin].
+    let (rotation, identity) = ([dot(out, into), cross(out, into)], [1.0, 0.0]);
+    let mut mismatch = String::new();
+    for tolerance in [TOLERANCE, LOOSE_TOLERANCE] {
+        for (pairs, rotation) in [(&listed, rotation), (&sorted, identity)] {
+            if let Some((a, b)) = first_mismatch(pairs, rotation, tolerance) {
+                mismatch = format!("{} does not match {}", mesh.describe(a), mesh.describe(b));
+                continue;
+            }
+            if tolerance == LOOSE_TOLERANCE {
+                log::warn!(
+                    "periodic {mismatch} exactly; they are joined all the same, at a loss of accuracy"
+                );
+            }
+            return Ok(pairs.clone());
         }
     }
-    Err(worst)
+    Err(mismatch)
 }
 
 fn centre(mesh: &Mesh, sides: &[Side]) -> Point {
@@ -59,9 +65,8 @@ fn centre(mesh: &Mesh, sides: &[Side]) -> Point {
     [0, 1].map(|d| ends().map(|point| point[d]).sum::<f64>() / (2 * sides.len()) as f64)
 }
 
-/// The sides in order along a direction to which no common boundary is normal.
-fn along(mesh: &Mesh, sides: &[Side]) -> Vec<Side> {
-    let key = |side: Side| dot(centre(mesh, &[side]), [1.0, std::f64::consts::FRAC_PI_4]);
+fn sort_sides(mesh: &Mesh, sides: &[Side]) -> Vec<Side> {
+    let key = |side: Side| dot(centre(mesh, &[side]), SORT_DIRECTION);
     let mut sides = sides.to_vec();
     sides.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
     sides

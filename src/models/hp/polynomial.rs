@@ -13,21 +13,26 @@ pub(super) fn jacobi(count: usize, a: f64, b: f64, x: Complex64, s: Complex64) -
     for k in 2..count {
         let n = k as f64;
         let c = 2.0 * n + a + b;
-        let last = (c - 1.0) * (c * (c - 2.0) * x + (a * a - b * b) * s) * p[k - 1];
-        let before = 2.0 * (n + a - 1.0) * (n + b - 1.0) * c * s * s * p[k - 2];
-        p.push((last - before) / (2.0 * n * (n + a + b) * (c - 2.0)));
+        let previous = (c - 1.0) * (c * (c - 2.0) * x + (a * a - b * b) * s) * p[k - 1];
+        let second_previous = 2.0 * (n + a - 1.0) * (n + b - 1.0) * c * s * s * p[k - 2];
+        p.push((previous - second_previous) / (2.0 * n * (n + a + b) * (c - 2.0)));
     }
     p.truncate(count);
     p
 }
 
-/// The imaginary step of a derivative.
-pub(super) const STEP: f64 = 1e-100;
+/// The ε of the complex-step derivative. Its error is O(ε²) and nothing cancels, so any tiny ε will do.
+pub(super) const COMPLEX_STEP: f64 = 1e-100;
 
-/// Pₙ(x) and its slope.
-fn value_and_slope(n: usize, a: f64, b: f64, x: f64) -> (f64, f64) {
-    let p = jacobi(n + 1, a, b, Complex64::new(x, STEP), Complex64::ONE)[n];
-    (p.re, p.im / STEP)
+/// Newton's method for a zero stops at a correction of a few units of round-off on [−1, 1].
+const NEWTON_TOLERANCE: f64 = 1e-15;
+/// Only a safeguard, in case round-off keeps the correction above the tolerance.
+const MAX_NEWTON_ITERATIONS: usize = 100;
+
+/// Pₙ(x) and Pₙ′(x).
+fn value_and_derivative(n: usize, a: f64, b: f64, x: f64) -> (f64, f64) {
+    let p = jacobi(n + 1, a, b, Complex64::new(x, COMPLEX_STEP), Complex64::ONE)[n];
+    (p.re, p.im / COMPLEX_STEP)
 }
 
 /// The zeros of Pₙ in rising order, by Newton's method with deflation.
@@ -36,11 +41,11 @@ fn zeros(n: usize, a: f64, b: f64) -> Vec<f64> {
     for k in 0..n {
         let chebyshev = -(PI * (k as f64 + 0.5) / n as f64).cos();
         let mut x = found.last().map_or(chebyshev, |last| 0.5 * (last + chebyshev));
-        for _ in 0..100 {
-            let (p, slope) = value_and_slope(n, a, b, x);
-            let change = p / (slope - p * found.iter().map(|zero| 1.0 / (x - zero)).sum::<f64>());
+        for _ in 0..MAX_NEWTON_ITERATIONS {
+            let (p, derivative) = value_and_derivative(n, a, b, x);
+            let change = p / (derivative - p * found.iter().map(|zero| 1.0 / (x - zero)).sum::<f64>());
             x -= change;
-            if change.abs() < 1e-15 {
+            if change.abs() < NEWTON_TOLERANCE {
                 break;
             }
         }
@@ -62,13 +67,13 @@ pub(super) enum Rule {
 }
 
 impl Rule {
-    pub(super) fn len(self) -> usize {
+    pub fn len(self) -> usize {
         let (Self::Lobatto(n) | Self::Gauss(n) | Self::Radau(n)) = self;
         n
     }
 
-    /// A rule at least as accurate that includes −1 and 1.
-    pub(super) fn with_ends(self) -> Self {
+    /// A Gauss–Lobatto rule that is at least as accurate, and so includes −1 and 1.
+    pub fn with_ends(self) -> Self {
         match self {
             Self::Lobatto(_) => self,
             Self::Gauss(n) | Self::Radau(n) => Self::Lobatto(n + 1),
@@ -76,7 +81,7 @@ impl Rule {
     }
 
     /// (point, weight) in rising order.
-    pub(super) fn nodes(self) -> Vec<(f64, f64)> {
+    pub fn nodes(self) -> Vec<(f64, f64)> {
         let (n, m) = (self.len(), self.len() as f64);
         let points = match self {
             Self::Lobatto(_) => [vec![-1.0], zeros(n - 2, 1.0, 1.0), vec![1.0]].concat(),
@@ -84,17 +89,17 @@ impl Rule {
             Self::Radau(_) => [vec![-1.0], zeros(n - 1, 1.0, 1.0)].concat(),
         };
         let weight = |x: f64| match self {
-            Self::Lobatto(_) => 2.0 / (m * (m - 1.0) * value_and_slope(n - 1, 0.0, 0.0, x).0.powi(2)),
-            Self::Gauss(_) => 2.0 / ((1.0 - x * x) * value_and_slope(n, 0.0, 0.0, x).1.powi(2)),
-            Self::Radau(_) => 2.0 / (m * (m + 1.0) * value_and_slope(n - 1, 1.0, 0.0, x).0.powi(2)),
+            Self::Lobatto(_) => 2.0 / (m * (m - 1.0) * value_and_derivative(n - 1, 0.0, 0.0, x).0.powi(2)),
+            Self::Gauss(_) => 2.0 / ((1.0 - x * x) * value_and_derivative(n, 0.0, 0.0, x).1.powi(2)),
+            Self::Radau(_) => 2.0 / (m * (m + 1.0) * value_and_derivative(n - 1, 1.0, 0.0, x).0.powi(2)),
         };
         points.into_iter().map(|x| (x, weight(x))).collect()
     }
 }
 
-/// The hierarchical modes of an interval, in its barycentric coordinates: those two, then bubbles of rising
-/// degree. Where the coordinates sum to 1 the bubbles are orthogonal and have mean square 1. Bubble k has the
-/// parity of k.
+/// The first `count` hierarchical modes of an interval, at barycentric coordinates (l, r): the vertex modes l and r,
+/// then the bubbles l r Pₖ(r − l) with a = b = 2. Bubble k has the parity of k. Where l + r = 1 the bubbles are
+/// orthogonal and have mean square 1.
 pub(super) fn interval_modes(count: usize, left: Complex64, right: Complex64) -> Vec<Complex64> {
     let polynomials = jacobi(count.saturating_sub(2), 2.0, 2.0, right - left, right + left);
     let bubbles = polynomials.into_iter().enumerate().map(|(k, p)| {
