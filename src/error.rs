@@ -17,7 +17,7 @@ pub enum Error {
         /// What is wrong with it.
         reason: String,
     },
-    /// The scheme needs an operator that the solver does not provide.
+    /// The scheme needs an operator that the host does not provide.
     #[error("{scheme} needs the `{operator}` operator: {reason}")]
     MissingOperator {
         /// The scheme's name.
@@ -46,6 +46,11 @@ pub enum Error {
 impl Error {
     pub(crate) fn invalid(what: &'static str, reason: impl Into<String>) -> Self {
         Self::Invalid { what, reason: reason.into() }
+    }
+
+    /// The failure of a step, or for `step` 0 of the start, outside any stage.
+    pub(crate) fn in_step(step: u64, time: f64, cause: Cause) -> Self {
+        Self::Step(Box::new(StepFailure { step, time, stage: None, cause }))
     }
 
     /// Why the integration failed, or `None` where the input was at fault.
@@ -93,7 +98,7 @@ pub enum Cause {
     /// The state holds a NaN or an infinity.
     #[error("the state is not finite")]
     NonFinite,
-    /// One of the solver's operators reported a failure.
+    /// One of the host's operators reported a failure.
     #[error("the `{operator}` operator failed: {error}")]
     Operator {
         /// The operator's name.
@@ -185,9 +190,14 @@ pub(crate) fn fail<T>(cause: Cause) -> Outcome<T> {
     Err(Box::new(cause))
 }
 
+/// Whether it has failed in a way that a smaller step, or another try, may avoid.
+pub(crate) fn may_retry<T>(outcome: &Outcome<T>) -> bool {
+    outcome.as_ref().is_err_and(|cause| cause.may_retry())
+}
+
 type Source = Box<dyn std::error::Error + Send + Sync>;
 
-/// A failure of one of the solver's operators, which carries the solver's own error.
+/// A failure of one of the host's operators, which carries the host's own error.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.1)]
 pub struct OperatorError(Box<(bool, Source)>);
@@ -208,7 +218,7 @@ impl OperatorError {
         self.0.0
     }
 
-    /// The solver's own error, for downcasting.
+    /// The host's own error, for downcasting.
     pub fn inner(&self) -> &(dyn std::error::Error + Send + Sync + 'static) {
         &*self.0.1
     }

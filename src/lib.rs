@@ -37,36 +37,39 @@
 
 use {lapack_src as _, openblas_src as _};
 
-mod algebra;
 mod capi;
 pub mod drive;
 mod error;
 pub mod expr;
+mod linalg;
 pub mod models;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 mod operators;
 pub mod run;
 pub mod scheme;
+pub mod sensitivity;
 pub mod session;
 mod solution;
 mod state;
 mod stepper;
+mod system;
 pub mod tableau;
 pub mod text;
 
-pub use algebra::{JacobianMismatch, Statistics, check_jacobian};
 pub use error::{Cause, CheckpointError, Error, OperatorError, Result, StepFailure};
+pub use linalg::{Matrix, Pattern, Structure};
 /// The version of `ndarray` whose arrays a [`Tableau`] takes and a [`Layout`] gives.
 pub use ndarray;
 pub use num_complex::Complex64;
 pub use operators::{
-    Closures, Imposition, IntoOperatorResult, Lifting, LinearPart, LinearSolver, Mass, Matrix,
-    OperatorResult, Operators, Pattern, Provides, Structure,
+    Closures, Imposition, IntoOperatorResult, Lifting, LinearPart, LinearSolver, Mass, OperatorResult,
+    Operators, Provides,
 };
 pub use scheme::{Catalogue, Family, SchemeError, SchemeName, TimeIntegrationScheme};
 pub use solution::{HistoryEntry, Options, Solution, replace_file};
 pub use state::{Layout, State, Tolerance, Tolerances, as_complex, as_complex_mut};
+pub use system::{JacobianMismatch, Statistics, check_jacobian};
 pub use tableau::{Input, Part, Tableau};
 
 /// The manual's examples run as tests.

@@ -22,14 +22,16 @@ const LAYERS: &[&str] = &[
     "error",
     "text",
     "expr",
+    "linalg",
     "state",
     "tableau",
-    "operators",
-    "algebra",
-    "stepper",
     "scheme",
+    "operators",
+    "system",
+    "stepper",
     "solution",
     "drive",
+    "sensitivity",
     "session",
     "models",
     "run",
@@ -41,8 +43,10 @@ const LAYERS: &[&str] = &[
 /// A file of `src`, a later module that it may use, and why.
 type Exception = (&'static str, &'static str, &'static str);
 
-const EXCEPTIONS: &[Exception] =
-    &[("tableau/analysis/tests.rs", "scheme", "Tests of private coefficients loop over the catalogue")];
+const EXCEPTIONS: &[Exception] = &[
+    ("tableau/analysis/tests.rs", "scheme", "Tests of private coefficients loop over the catalogue"),
+    ("drive/mod.rs", "sensitivity", "It keeps the released path `drive::sensitivity`"),
+];
 
 /// A path as it is written, with any groups expanded: `a::{b, c as d}` gives `a::b` and `a::c`.
 struct WrittenPath {

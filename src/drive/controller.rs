@@ -1,7 +1,8 @@
 //! The next step from the errors of the last ones.
 
+use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR, SAFETY};
 use crate::error::{Error, Result};
-use crate::state::{Damaged, Sink, Source};
+use crate::state::{Damaged, Decoder, Encoder};
 
 /// A step-size controller. With errors e over the tolerance that go as hᵏ, and step ratios ρ, a digital filter
 /// takes ρₙ = eₙ^(−β₁/k) eₙ₋₁^(−β₂/k) eₙ₋₂^(−β₃/k) ρₙ₋₁^(−α₁) ρₙ₋₂^(−α₂) (Söderlind, ACM TOMS 29, 2003).
@@ -26,9 +27,6 @@ pub enum Controller {
         alpha: [f64; 2],
     },
 }
-
-/// Errors are aimed at this share of the step that would just pass.
-const SAFETY: f64 = 0.85;
 
 impl Controller {
     /// Söderlind's H211b low-pass filter with b = 4, for very smooth step sequences.
@@ -55,7 +53,7 @@ impl Controller {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct ErrorHistory {
     /// The logarithm of the ratio that the elementary controller would have chosen after each.
-    wishes: [f64; 2],
+    log_ratios: [f64; 2],
     /// The last step, and the logarithm of its ratio to the one before.
     step: f64,
     change: f64,
@@ -70,43 +68,43 @@ impl ErrorHistory {
 
     /// Notes an accepted step of size `h`, and returns the factor for the next.
     pub fn accept(&mut self, controller: Controller, explicit: bool, h: f64, error: f64, power: f64) -> f64 {
-        // An error of zero says no more than a very small one.
-        let wish = SAFETY.ln() - error.max(1e-30).ln() / power;
+        let elementary = SAFETY.ln() - error.max(MIN_ERROR).ln() / power;
         let change = if self.count > 0 { (h / self.step).ln() } else { 0.0 };
         let filter = |beta: [f64; 3], alpha: [f64; 2]| {
-            let past = beta[1] * self.wishes[0] + beta[2] * self.wishes[1];
-            beta[0] * wish + (past - alpha[0] * change - alpha[1] * self.change)
+            let past = beta[1] * self.log_ratios[0] + beta[2] * self.log_ratios[1];
+            beta[0] * elementary + (past - alpha[0] * change - alpha[1] * self.change)
         };
         let log = match controller {
-            _ if self.count == 0 => wish,
-            Controller::I => wish,
+            _ if self.count == 0 => elementary,
+            Controller::I => elementary,
             Controller::Pi => filter([0.7, -0.4, 0.0], [0.0; 2]),
             Controller::Automatic if explicit => {
                 // Without the trend, every other step of a high order fails on the way into a sharp turn.
                 filter([0.7, -0.4, 0.0], [0.0; 2]) + filter([1.0, -1.0, 0.0], [-1.0, 0.0]).min(0.0)
             }
-            Controller::Automatic | Controller::Predictive => wish.min(filter([2.0, -1.0, 0.0], [-1.0, 0.0])),
+            Controller::Automatic | Controller::Predictive => {
+                elementary.min(filter([2.0, -1.0, 0.0], [-1.0, 0.0]))
+            }
             Controller::Filter { beta, alpha } => filter(beta, alpha),
         };
-        // A tiny error is remembered as a small one, or the next ordinary error would look like a steep rise.
-        let kept = wish.min(SAFETY.ln() - 1e-2_f64.ln() / power);
-        let older = if self.count == 0 { kept } else { self.wishes[0] };
-        *self = Self { wishes: [kept, older], step: h, change, count: 1 };
+        let kept = elementary.min(SAFETY.ln() - MIN_REMEMBERED_ERROR.ln() / power);
+        let older = if self.count == 0 { kept } else { self.log_ratios[0] };
+        *self = Self { log_ratios: [kept, older], step: h, change, count: 1 };
         log.exp()
     }
 
-    pub fn save(&self, sink: &mut dyn Sink) {
-        sink.values(&self.wishes);
-        sink.values(&[self.step, self.change]);
-        sink.count(self.count);
+    pub fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.values(&self.log_ratios);
+        encoder.values(&[self.step, self.change]);
+        encoder.count(self.count);
     }
 
-    pub fn load(source: &mut dyn Source) -> Result<Self, Damaged> {
+    pub fn load(decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
         Ok(Self {
-            wishes: [source.value()?, source.value()?],
-            step: source.value()?,
-            change: source.value()?,
-            count: source.count(1)?,
+            log_ratios: [decoder.value()?, decoder.value()?],
+            step: decoder.value()?,
+            change: decoder.value()?,
+            count: decoder.count(1)?,
         })
     }
 }

@@ -1,50 +1,53 @@
 //! The first step under error control (after Hairer, Nørsett and Wanner, Solving ODEs I, II.4).
 
-use crate::algebra::Span;
-use crate::error::Outcome;
+use super::tuning::*;
+use crate::error::{Outcome, may_retry};
+use crate::linalg::axpy;
 use crate::operators::Operators;
 use crate::solution::Solution;
-use crate::state::axpy;
-use crate::stepper::Memory;
+use crate::stepper::History;
+use crate::system::{Context, Span};
 use crate::tableau::Part;
 
-/// A step size from `start` towards a time `reach` away. It calls no operator further than half way there.
+/// A step size from `start` towards a time that is `distance` away. It calls no operator further than half way there.
 pub(super) fn first_step(
     solution: &mut Solution,
     operators: &mut dyn Operators,
     start: f64,
-    reach: f64,
+    distance: f64,
 ) -> Outcome<f64> {
     // A multistep scheme starts at a low order.
-    let order = if solution.memory() == Memory::None { solution.scheme().order() } else { 1 };
+    let order = if solution.properties().history == History::None { solution.scheme().order() } else { 1 };
     let (y, mut cx) = solution.state_and_context(operators);
-    let cautious = 1e-6 * reach.abs();
-    if !cx.system.has_rate(Part::Whole) {
+    let cautious = CAUTIOUS_FIRST_STEP * distance.abs();
+    if !cx.host.equation.has_derivative(Part::Whole) {
         return Ok(cautious);
     }
-    let mut work: [_; 3] = std::array::from_fn(|_| cx.system.take());
-    let [slope, moved, change] = &mut work;
-    cx.span = Span::new(start, cautious.copysign(reach));
-    let outcome: Outcome<f64> = (|| {
-        cx.slope(start, y, slope)?;
-        let (size, speed) = (cx.error_norm(y, y, y)?, cx.error_norm(slope, y, y)?);
-        let probe = if size > 1e-5 && speed.is_normal() { 0.01 * size / speed } else { cautious }
-            .min(0.5 * reach.abs());
-        moved.copy_from_slice(y);
-        axpy(probe.copysign(reach), slope, moved);
-        cx.slope(start + probe.copysign(reach), moved, change)?;
-        axpy(-1.0, slope, change);
-        // Over its time scale the solution changes by so many tolerances, and the error is that times a power of the
-        // step's share of the scale. No unit of time enters.
-        let bending = cx.error_norm(change, y, y)? / probe;
-        let scale = (speed / bending).max((size / bending).sqrt()).min(reach.abs());
-        let tolerances = scale * speed.max(bending * scale);
-        let step = (scale * (0.1 / tolerances).powf(1.0 / (order as f64 + 1.0)).min(0.5)).min(100.0 * probe);
-        Ok(if step.is_normal() && bending.is_finite() { step } else { probe.min(cautious) })
-    })();
-    cx.system.give(work);
-    match outcome {
-        Err(cause) if cause.may_retry() => Ok(cautious),
-        outcome => outcome,
-    }
+    cx.host.span = Span::new(start, cautious.copysign(distance));
+    let step = from_derivatives(&mut cx, y, order, distance);
+    if may_retry(&step) { Ok(cautious) } else { step }
+}
+
+/// The step that the norms of y, y′ and y″ suggest. No unit of time enters.
+fn from_derivatives(cx: &mut Context, y: &[f64], order: usize, distance: f64) -> Outcome<f64> {
+    let (start, cautious) = (cx.span().start, cx.span().h.abs());
+    let [mut ydot, mut moved, mut change] = cx.host.work.take_many(y.len());
+    cx.ydot(start, y, &mut ydot)?;
+    let size = cx.host.error_norm(y, y, y)?;
+    let speed = cx.host.error_norm(&ydot, y, y)?;
+    let probe =
+        if size > MIN_PROBED_NORM && speed.is_normal() { PROBE_CHANGE * size / speed } else { cautious };
+    let probe = probe.min(0.5 * distance.abs());
+    moved.copy_from_slice(y);
+    axpy(probe.copysign(distance), &ydot, &mut moved);
+    cx.ydot(start + probe.copysign(distance), &moved, &mut change)?;
+    axpy(-1.0, &ydot, &mut change);
+    let acceleration = cx.host.error_norm(&change, y, y)? / probe;
+    cx.host.work.give([ydot, moved, change]);
+    // Over its time scale T the solution changes by so many tolerances. The error is that times (h/T)^(order + 1).
+    let time_scale = (speed / acceleration).max((size / acceleration).sqrt()).min(distance.abs());
+    let tolerances = time_scale * speed.max(acceleration * time_scale);
+    let fraction = (FIRST_ERROR / tolerances).powf(1.0 / (order as f64 + 1.0)).min(MAX_FIRST_FRACTION);
+    let step = (time_scale * fraction).min(MAX_PROBES * probe);
+    Ok(if step.is_normal() && acceleration.is_finite() { step } else { probe.min(cautious) })
 }

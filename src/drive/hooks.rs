@@ -1,8 +1,7 @@
 //! Where a caller takes part in an integration: monitors, output, a step limit and events.
 
-use super::sensitivity::Quantity;
-use crate::algebra::StageObserver;
 use crate::solution::Solution;
+use crate::system::StageObserver;
 
 /// Which crossings of zero are an event. Rising and falling are meant along the integration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,9 +28,21 @@ pub enum Action {
     Stop,
 }
 
+/// Something that an event reads or sets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Quantity {
+    /// The time of the event.
+    Time,
+    /// The unknown at this position in the state.
+    State(usize),
+    /// The parameter at this position.
+    Parameter(usize),
+}
+
 /// What an [`Integrator`](super::Integrator) calls as it goes. Everything is optional, and `()` does nothing.
 ///
-/// `O` is the solver's type of operators, so that a hook can read or change its parameters.
+/// `O` is the host's type of operators, so that a hook can read or change its parameters.
 #[allow(unused_variables)]
 pub trait Hooks<O> {
     /// Before each attempt at a step of `dt`.
@@ -57,7 +68,7 @@ pub trait Hooks<O> {
     /// The solution at one of the [output times](super::Control::outputs) or [stops](super::Control::stops).
     fn output(&mut self, t: f64, y: &[f64]) {}
 
-    /// The longest step that the solver allows from here, such as its CFL limit. It bounds a fixed step too.
+    /// The longest step that the host allows from here, such as its CFL limit. It bounds a fixed step too.
     /// With many ranks it must be the same on all.
     fn step_limit(&mut self, operators: &mut O, solution: &Solution) -> Option<f64> {
         None
@@ -79,7 +90,7 @@ pub trait Hooks<O> {
         Action::Continue
     }
 
-    /// For [sensitivities](super::sensitivity): the derivatives of the indicator `index` that are not zero, each
+    /// For [sensitivities](crate::sensitivity): the derivatives of the indicator `index` that are not zero, each
     /// with what it is taken by. Without them the library takes differences.
     fn indicator_derivatives(
         &mut self,
@@ -91,7 +102,7 @@ pub trait Hooks<O> {
         None
     }
 
-    /// For [sensitivities](super::sensitivity): what the handler `index` is about to set, what that depends on, and
+    /// For [sensitivities](crate::sensitivity): what the handler `index` is about to set, what that depends on, and
     /// the derivative. What it sets to a constant needs one entry of zero. The rest it must leave as it is.
     fn handler_derivatives(
         &mut self,

@@ -1,14 +1,18 @@
 //! The loop that takes a solution to a final time.
 
+use std::io::{self, Read, Write};
+
 use super::control::{Control, FinalTime, next_beyond};
-use super::controller::ErrorHistory;
-use super::events::Watch;
+use super::events::RootFinder;
+use super::heading::{Heading, resolution};
 use super::hooks::{Action, Hooks};
-use super::stepping::{Heading, resolution};
-use crate::error::{Error, Outcome, Result};
+use super::run::Run;
+use super::steps::Steps;
+use crate::error::{CheckpointError, Error, Outcome, Result};
 use crate::operators::Operators;
-use crate::solution::{Clock, Solution};
-use crate::stepper::Memory;
+use crate::solution::{Sampling, Solution};
+use crate::state::{Damaged, Decoder, Encoder};
+use crate::stepper::History;
 
 /// Where an integration stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,51 +41,32 @@ pub struct EventRecord {
 /// When a call fails, the solution is the last good one.
 #[derive(Debug)]
 pub struct Integrator {
-    pub(super) solution: Solution,
-    pub(super) control: Control,
-    /// The fixed step, or the next one to try; zero for an automatic one.
-    pub(super) step: f64,
-    /// The fixed step as it was written, so that the grid passes exactly through final times such as 0.7.
-    pub(super) stride: Clock,
-    /// The point of the fixed steps' grid that the last step was heading for.
-    pub(super) grid: Option<Clock>,
+    solution: Solution,
+    control: Control,
     /// The least and the greatest abscissa of the scheme.
-    pub(super) abscissae: (f64, f64),
-    pub(super) errors: ErrorHistory,
-    pub(super) watch: Watch,
-    pub(super) records: Vec<EventRecord>,
+    abscissae: (f64, f64),
+    steps: Steps,
+    root_finder: RootFinder,
     /// Output times up to this one have been served.
-    pub(super) served: Option<f64>,
-    pub(super) scratch: Vec<f64>,
+    served: Option<f64>,
+    sampled: Vec<f64>,
 }
 
 impl Integrator {
     /// Without tolerances in the solution, `control` must give the step.
     pub fn new(mut solution: Solution, control: Control) -> Result<Self> {
         control.check()?;
-        if control.step.is_none() && !solution.is_adaptive() {
-            return Err(Error::invalid("control", "give a step, or start the solution with tolerances"));
-        }
+        let steps = Steps::new(&solution, control.step)?;
         if !control.outputs.is_empty() || control.final_time == FinalTime::Interpolate {
             solution.keep_dense_output()?;
         }
-        if solution.memory() == Memory::Whole && !control.stops.is_empty() {
-            return Err(solution.unsupported("it needs equal steps and its whole past, so it takes no stops"));
+        if solution.properties().history == History::Full && !control.stops.is_empty() {
+            let reason = "it needs equal steps and its whole past, so it takes no stops";
+            return Err(solution.equation().unsupported(reason));
         }
-        let (step, errors, watch) = (control.step.unwrap_or(0.0), ErrorHistory::default(), Watch::default());
-        Ok(Self {
-            abscissae: solution.scheme().abscissa_range(),
-            solution,
-            control,
-            step,
-            stride: Clock::written(step),
-            grid: None,
-            errors,
-            watch,
-            records: Vec::new(),
-            served: None,
-            scratch: Vec::new(),
-        })
+        let abscissae = solution.scheme().abscissa_range();
+        let root_finder = RootFinder::default();
+        Ok(Self { solution, control, abscissae, steps, root_finder, served: None, sampled: Vec::new() })
     }
 
     /// The solution.
@@ -101,7 +86,7 @@ impl Integrator {
 
     /// The events so far, in the order in which they were handled.
     pub fn events(&self) -> &[EventRecord] {
-        &self.records
+        self.root_finder.records()
     }
 
     /// Integrates to `end`, which may lie before the present time.
@@ -134,152 +119,132 @@ impl Integrator {
         if !end.is_finite() {
             return Err(Error::invalid("final time", format!("{end} is not finite")));
         }
-        self.prepare(operators, hooks)?;
-        let start = self.solution.time();
-        let sign = if end < start { -1.0 } else { 1.0 };
-        let stops = &self.control.stops;
-        let stop = next_beyond(stops, start, sign).filter(|stop| (end - stop) * sign >= 0.0);
-        let from_stop = stops.binary_search_by(|stop| (stop + 0.0).total_cmp(&(start + 0.0))).is_ok();
-        let binding = stop.is_some() || self.control.final_time == FinalTime::Match;
-        let heading =
-            Heading { sign, target: stop.unwrap_or(end), binding, from_stop, to_stop: stop.is_some() };
-        let heading = if stops.is_empty() { heading } else { self.clear_of_stops(heading) };
+        let Self { solution, control, abscissae, steps, root_finder, served, sampled } = self;
+        let run = &mut Run { solution, operators, hooks, control, sampled, served };
+        prepare(run, steps, root_finder)?;
+        let start = run.solution.time();
+        let heading = Heading::new(control, start, end);
+        let stop = heading.to_stop.then_some(heading.target);
+        let heading = heading.clear_of_stops(&control.stops, start, *abscissae, steps.size());
 
         let mut action = Action::Continue;
-        if (heading.target - start).abs() <= resolution(start) {
+        if (heading.target - start).abs() > resolution(start) {
+            steps.step(run, heading)?;
+            action = run.located(|run| follow_step(run, root_finder, start, end))?;
+        } else if heading.target != start {
             // No step fits between two times that differ by round-off.
-            if heading.target != start {
-                self.solution.set_time(heading.target);
-                self.serve(sign, heading.target, operators, hooks)
-                    .map_err(|cause| self.solution.failure(cause))?;
-            }
-        } else {
-            if self.solution.is_adaptive() {
-                self.controlled_step(heading, operators, hooks)?;
-            } else {
-                self.fixed_step(heading, operators, hooks)?;
-            }
-            action = self.follow_step(start, end, operators, hooks)?;
-            let mut asked = hooks.after_step(operators, &self.solution, self.solution.time() - start);
-            if hooks.steers() {
-                asked = self.strongest(asked, operators).map_err(|cause| self.solution.failure(cause))?;
-            }
-            if asked == Action::Restart {
-                self.solution.restart();
-            }
-            action = action.max(asked);
+            run.solution.set_time(heading.target);
+            run.located(|run| run.serve_outputs(heading.sign, heading.target))?;
         }
-        if stop == Some(self.solution.time()) {
-            if !self.control.outputs.contains(&heading.target) {
-                hooks.output(heading.target, self.solution.state());
+        if stop == Some(run.solution.time()) {
+            if !control.outputs.contains(&heading.target) {
+                run.hooks.output(heading.target, run.solution.state());
             }
-            self.solution.restart();
+            run.solution.restart();
         }
-        let progress = match action {
-            Action::Stop => Progress::Stopped,
-            _ if (end - self.solution.time()) * sign <= 0.0 => Progress::Finished,
-            _ => return Ok(Progress::Running),
-        };
-        self.solution.check(operators)?;
-        Ok(progress)
+        if action != Action::Stop && (end - run.solution.time()) * heading.sign > 0.0 {
+            return Ok(Progress::Running);
+        }
+        run.solution.check(run.operators)?;
+        Ok(if action == Action::Stop { Progress::Stopped } else { Progress::Finished })
     }
 
-    /// The strongest answer of any rank.
-    pub(super) fn strongest(&mut self, action: Action, operators: &mut dyn Operators) -> Outcome<Action> {
-        let mut votes = [action == Action::Stop, action == Action::Restart].map(f64::from);
-        self.solution.context(operators).sum(&mut votes)?;
-        Ok(if votes[0] > 0.0 {
-            Action::Stop
-        } else if votes[1] > 0.0 {
-            Action::Restart
-        } else {
-            Action::Continue
-        })
+    /// [`Solution::checkpoint`] with the controller and the state of the events.
+    pub fn checkpoint(&self, out: &mut dyn Write, attachment: &[u8]) -> io::Result<()> {
+        let mut own = Vec::new();
+        self.save_course(&mut own);
+        self.root_finder.save_records(&mut own);
+        self.solution.write_checkpoint(out, attachment, &own)
     }
 
-    /// Takes in a change of the state or of the equation, and serves an output at the very start.
-    fn prepare<O: Operators>(&mut self, operators: &mut O, hooks: &mut dyn Hooks<O>) -> Result<()> {
-        self.solution.validate_operators(operators)?;
-        let disturbed = self.solution.is_disturbed();
-        if disturbed {
-            self.solution.settle(operators).map_err(|cause| self.solution.failure(cause))?;
-            self.errors = ErrorHistory::default();
-            // A multistep scheme starts again at a low order, for which its step is far too long.
-            if self.solution.is_adaptive()
-                && (self.solution.memory() != Memory::None || self.hides_transients())
-            {
-                self.step = 0.0;
-            }
-        }
-        if !hooks.events().is_empty() {
-            self.solution.keep_dense_output()?;
-            self.arm(disturbed, operators, hooks)?;
-        }
-        // Steps that the caller took alone have passed their output times.
-        let t = self.solution.time();
-        if self.served.replace(t).is_none() && self.control.outputs.contains(&t) {
-            hooks.output(t, self.solution.state());
-        }
-        Ok(())
-    }
-
-    /// Handles the events and output times within the step just taken from `start`.
-    fn follow_step<O: Operators>(
-        &mut self,
-        start: f64,
-        end: f64,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Result<Action> {
-        let reached = self.solution.time();
-        let sign = (reached - start).signum();
-        let set_back = self.control.final_time == FinalTime::Interpolate && (reached - end) * sign > 0.0;
-        let until = if set_back { end } else { reached };
-        let outcome = (|| {
-            let theta = (until - start) / (reached - start);
-            if !hooks.events().is_empty()
-                && let Some(action) = self.handle_events(theta, operators, hooks)?
-            {
-                return Ok(action);
-            }
-            self.serve(sign, until, operators, hooks)?;
-            if set_back {
-                self.scratch.resize(self.solution.state().len(), 0.0);
-                self.solution.output_at(theta, &mut self.scratch, operators)?;
-                self.solution.set_back(end, &self.scratch);
-            }
-            Ok(Action::Continue)
-        })();
-        outcome.map_err(|cause| self.solution.failure(cause))
-    }
-
-    /// Serves the output times as far as `until`.
-    pub(super) fn serve<O: Operators>(
-        &mut self,
-        sign: f64,
-        until: f64,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Outcome {
-        let due = |time: &f64| (until - time) * sign >= 0.0;
-        while let Some(time) =
-            next_beyond(&self.control.outputs, self.served.unwrap_or(until), sign).filter(due)
+    /// [`Solution::restore`] with the controller and the state of the events, so that an adaptive run takes the same
+    /// steps too. The [`Control`] is this integrator's own.
+    pub fn restore(mut self, input: &mut dyn Read, operators: &mut dyn Operators) -> Result<(Self, Vec<u8>)> {
+        let (attachment, own) = self.solution.read_checkpoint(input, operators)?;
+        let mut own = &own[..];
+        if own.is_empty() {
+            self.served = Some(self.solution.time());
+        } else if self
+            .load_course(&mut own)
+            .and_then(|()| self.root_finder.restore_records(&mut own))
+            .is_err()
         {
-            if (time - self.solution.time()).abs() <= resolution(time) {
-                hooks.output(time, self.solution.state());
-            } else {
-                let (start, end) = (self.solution.time_at(0.0), self.solution.time());
-                self.scratch.resize(self.solution.state().len(), 0.0);
-                self.solution.output_at(
-                    ((time - start) / (end - start)).clamp(0.0, 1.0),
-                    &mut self.scratch,
-                    operators,
-                )?;
-                hooks.output(time, &self.scratch);
-            }
-            self.served = Some(time);
+            return Err(Error::Checkpoint(CheckpointError::Corrupt));
         }
-        self.served = Some(until);
-        Ok(())
+        Ok((self, attachment))
     }
+
+    /// Saves all that bears on the steps to come, beside the solution.
+    pub(crate) fn save_course(&self, encoder: &mut dyn Encoder) {
+        self.steps.save(self.served, encoder);
+        self.root_finder.save(encoder);
+    }
+
+    pub(crate) fn load_course(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        self.served = self.steps.load(decoder)?;
+        self.root_finder.load(decoder)
+    }
+
+    pub(crate) fn root_finder(&mut self) -> &mut RootFinder {
+        &mut self.root_finder
+    }
+
+    /// The stops on either side of the present time, on the way to `end`.
+    pub(crate) fn stops_around(&self, end: f64) -> [Option<f64>; 2] {
+        let (stops, now) = (&self.control.stops, self.solution.time());
+        let sign = if end < now { -1.0 } else { 1.0 };
+        let ahead = next_beyond(stops, now, sign);
+        [next_beyond(stops, ahead.unwrap_or(sign * f64::INFINITY), -sign), ahead]
+    }
+}
+
+/// Takes in a change of the state or of the equation, and serves an output at the very start.
+fn prepare<O: Operators>(run: &mut Run<O>, steps: &mut Steps, root_finder: &mut RootFinder) -> Result<()> {
+    run.solution.validate_operators(run.operators)?;
+    let has_jumped = run.solution.needs_reinit();
+    if has_jumped {
+        run.located(|run| run.solution.reinitialise(run.operators))?;
+        steps.restart(run.solution);
+    }
+    if !run.hooks.events().is_empty() {
+        run.solution.keep_dense_output()?;
+        run.located(|run| root_finder.begin_step(run, has_jumped))?;
+    }
+    // Steps that the caller took without the integrator have passed their output times.
+    let t = run.solution.time();
+    if run.served.replace(t).is_none() && run.control.outputs.contains(&t) {
+        run.hooks.output(t, run.solution.state());
+    }
+    Ok(())
+}
+
+/// Handles the events, the output times and the monitor of the step just taken from `start` towards `end`.
+fn follow_step<O: Operators>(
+    run: &mut Run<O>,
+    root_finder: &mut RootFinder,
+    start: f64,
+    end: f64,
+) -> Outcome<Action> {
+    let reached = run.solution.time();
+    let sign = (reached - start).signum();
+    let overshot = run.control.final_time == FinalTime::Interpolate && (reached - end) * sign > 0.0;
+    let until = if overshot { end } else { reached };
+    let theta = (until - start) / (reached - start);
+    let cut_short =
+        if run.hooks.events().is_empty() { None } else { root_finder.handle_events(run, theta)? };
+    if cut_short.is_none() {
+        run.serve_outputs(sign, until)?;
+        if overshot {
+            run.sample(theta, Sampling::Cheapest)?;
+            run.solution.set_back(end, run.sampled);
+        }
+    }
+    let mut action = run.hooks.after_step(run.operators, run.solution, run.solution.time() - start);
+    if run.hooks.steers() {
+        action = run.strongest(action)?;
+    }
+    if action == Action::Restart {
+        run.solution.restart();
+    }
+    Ok(action.max(cut_short.unwrap_or_default()))
 }

@@ -1,18 +1,23 @@
 //! Integration to a final time: step control, output times, events and monitors, for every scheme alike.
 
-mod checkpoint;
 mod control;
+mod controlled;
 mod controller;
 mod events;
 mod first_step;
+mod fixed;
+mod heading;
 mod hooks;
 mod integrator;
-pub mod sensitivity;
-mod stepping;
-mod stops;
+mod run;
+mod steps;
+mod tuning;
 
 pub use control::{Control, FinalTime};
 pub use controller::Controller;
-pub use hooks::{Action, Direction, Hooks};
+pub use fixed::time_after;
+pub(crate) use heading::resolution;
+pub use hooks::{Action, Direction, Hooks, Quantity};
 pub use integrator::{EventRecord, Integrator, Progress};
-pub use stepping::time_after;
+
+pub use crate::sensitivity;

@@ -1,8 +1,7 @@
 //! Operators given as closures.
 
-use super::{
-    LinearPart, LinearSolver, Mass, Matrix, OperatorResult, Operators, Provides, Structure, not_implemented,
-};
+use super::{LinearPart, LinearSolver, Mass, OperatorResult, Operators, Provides, not_implemented};
+use crate::linalg::{Matrix, Structure};
 use crate::tableau::Part;
 
 /// What an operator closure may return: nothing if it cannot fail, or an [`OperatorResult`].

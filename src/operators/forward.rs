@@ -1,6 +1,7 @@
 //! Operators behind a pointer, so that a `dyn Operators` serves where a sized type is needed.
 
-use super::{LinearPart, LinearSolver, Mass, Matrix, OperatorResult, Operators, Provides};
+use super::{LinearPart, LinearSolver, Mass, OperatorResult, Operators, Provides};
+use crate::linalg::Matrix;
 use crate::tableau::Part;
 
 macro_rules! forward {

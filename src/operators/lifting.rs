@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::OperatorResult;
 use crate::error::{Error, Result};
+use crate::linalg::axpy;
 
-type Data = Arc<dyn Fn(f64, &mut [f64]) + Send + Sync>;
+type Data = Arc<dyn Fn(f64, &mut [f64]) -> OperatorResult + Send + Sync>;
 
 /// Where in a step time-dependent Dirichlet data is imposed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,13 +38,30 @@ impl Lifting {
         unknowns: impl IntoIterator<Item = usize>,
         values: impl Fn(f64, &mut [f64]) + Send + Sync + 'static,
     ) -> Self {
-        let (unknowns, values) = (unknowns.into_iter().collect(), Arc::new(values));
-        Self { unknowns, values, derivative: None, imposition: Imposition::default() }
+        Self::try_new(unknowns, infallible(values))
+    }
+
+    /// [`new`](Self::new) for data that can fail. A failure fails the step, as that of an operator does.
+    pub fn try_new(
+        unknowns: impl IntoIterator<Item = usize>,
+        values: impl Fn(f64, &mut [f64]) -> OperatorResult + Send + Sync + 'static,
+    ) -> Self {
+        let unknowns = unknowns.into_iter().collect();
+        Self { unknowns, values: Arc::new(values), derivative: None, imposition: Imposition::default() }
     }
 
     /// Gives g′(t). Where it is needed and not given, the library takes differences of g within the step.
     #[must_use]
-    pub fn derivative(mut self, derivative: impl Fn(f64, &mut [f64]) + Send + Sync + 'static) -> Self {
+    pub fn derivative(self, derivative: impl Fn(f64, &mut [f64]) + Send + Sync + 'static) -> Self {
+        self.try_derivative(infallible(derivative))
+    }
+
+    /// [`derivative`](Self::derivative) for data that can fail.
+    #[must_use]
+    pub fn try_derivative(
+        mut self,
+        derivative: impl Fn(f64, &mut [f64]) -> OperatorResult + Send + Sync + 'static,
+    ) -> Self {
         self.derivative = Some(Arc::new(derivative));
         self
     }
@@ -59,10 +78,12 @@ impl Lifting {
         &self.unknowns
     }
 
-    /// g(t), in the order of the [`unknowns`](Self::unknowns).
+    /// g(t), in the order of the [`unknowns`](Self::unknowns). It is NaN if the data fails.
     pub fn values_at(&self, t: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.unknowns.len()];
-        self.values(t, &mut values);
+        if self.values(t, &mut values).is_err() {
+            values.fill(f64::NAN);
+        }
         values
     }
 
@@ -70,7 +91,7 @@ impl Lifting {
     ///
     /// `y` holds the Dirichlet values, as it does when the solve is called, and `apply(x, out)` writes H x.
     /// Afterwards `y` is yᴰ, zero on the free unknowns, and `out` is `rhs` − H yᴰ, zero on the Dirichlet ones.
-    /// The solver finishes by solving Hᴴᴴ yᴴ = `out` and adding yᴴ to `y`.
+    /// The host finishes by solving Hᴴᴴ yᴴ = `out` and adding yᴴ to `y`.
     pub fn move_to_rhs(
         &self,
         rhs: &[f64],
@@ -87,7 +108,7 @@ impl Lifting {
         self.unknowns.iter().for_each(|&i| y[i] = out[i]);
         apply(y, out);
         out.iter_mut().zip(rhs).for_each(|(out, rhs)| *out = rhs - *out);
-        self.clear(out);
+        self.unknowns.iter().for_each(|&i| out[i] = 0.0);
         Ok(())
     }
 
@@ -103,42 +124,35 @@ impl Lifting {
         }
     }
 
-    /// Zeroes the Dirichlet entries.
-    pub(crate) fn clear(&self, y: &mut [f64]) {
-        self.unknowns.iter().for_each(|&i| y[i] = 0.0);
-    }
-
-    /// Sets the Dirichlet entries of `y` from a list in the order of the unknowns.
-    pub(crate) fn scatter(&self, values: &[f64], y: &mut [f64]) {
-        self.unknowns.iter().zip(values).for_each(|(&i, &value)| y[i] = value);
-    }
-
-    /// The reverse of [`scatter`](Self::scatter).
-    pub(crate) fn gather(&self, y: &[f64], values: &mut [f64]) {
-        self.unknowns.iter().zip(values).for_each(|(&i, value)| *value = y[i]);
-    }
-
     /// `out` = g(t).
-    pub(crate) fn values(&self, t: f64, out: &mut [f64]) {
-        (self.values)(t, out);
+    pub(crate) fn values(&self, t: f64, out: &mut [f64]) -> OperatorResult {
+        (self.values)(t, out)
     }
 
-    /// `out` = g′(t), by a one-sided difference of fifth order over `reach` where it is not given.
-    pub(crate) fn slopes(&self, t: f64, reach: f64, out: &mut [f64], work: &mut [f64]) {
+    /// `out` = g′(t). If it is not given, it is a one-sided difference of order 5 within a step `h` from `t`.
+    pub(crate) fn derivatives(&self, t: f64, h: f64, out: &mut [f64], work: &mut [f64]) -> OperatorResult {
         const WEIGHTS: [f64; 6] = [-137.0, 300.0, -300.0, 200.0, -75.0, 12.0];
         if let Some(derivative) = &self.derivative {
             return derivative(t, out);
         }
-        let delta = (t + reach / 5.0) - t;
+        let delta = (t + 0.25 * h / 5.0) - t;
         out.fill(0.0);
         if delta == 0.0 {
-            return;
+            return Ok(());
         }
         for (k, weight) in WEIGHTS.iter().enumerate() {
-            self.values(t + k as f64 * delta, work);
-            out.iter_mut().zip(&*work).for_each(|(sum, value)| *sum += weight * value);
+            self.values(t + k as f64 * delta, work)?;
+            axpy(*weight, work, out);
         }
         out.iter_mut().for_each(|sum| *sum /= 60.0 * delta);
+        Ok(())
+    }
+}
+
+fn infallible(data: impl Fn(f64, &mut [f64])) -> impl Fn(f64, &mut [f64]) -> OperatorResult {
+    move |t, out| {
+        data(t, out);
+        Ok(())
     }
 }
 

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 /// The L of y′ = L y + E(t, y).
 ///
-/// It *is* the implicit term, so a solver gives either a matrix here or the
+/// It *is* the implicit term, so a host gives either a matrix here or the
 /// [`implicit`](super::Operators::implicit) operator with [`MatrixFree`](Self::MatrixFree), never both.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

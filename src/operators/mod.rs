@@ -1,20 +1,19 @@
-//! What a solver supplies: its operators, their matrices, and its Dirichlet unknowns.
+//! What a host supplies: its operators, and its Dirichlet unknowns.
 
 mod closures;
 mod forward;
 mod lifting;
 mod linear;
-mod matrix;
 pub(crate) mod parametric;
 mod provides;
 
 pub use closures::{Closures, IntoOperatorResult};
 pub use lifting::{Imposition, Lifting};
 pub use linear::LinearPart;
-pub use matrix::{Matrix, Pattern, Structure};
 pub use provides::{LinearSolver, Mass, Provides};
 
 use crate::error::OperatorError;
+use crate::linalg::Matrix;
 use crate::tableau::Part;
 
 /// What an operator returns.
@@ -25,10 +24,10 @@ pub(crate) fn not_implemented() -> OperatorResult {
     Err(OperatorError::fatal("it is declared in `provides` but not implemented"))
 }
 
-/// A solver's side of M(t) y′ = E(t, y) + I(t, y), or of F(t, y, y′) = E(t, y).
+/// A host's side of M(t) y′ = E(t, y) + I(t, y), or of F(t, y, y′) = E(t, y).
 ///
 /// [`provides`](Self::provides) states the equation: it lists the operators that exist, and only those are
-/// called. Most solvers write three, [`explicit`](Self::explicit), [`implicit_solve`](Self::implicit_solve)
+/// called. Most hosts write three, [`explicit`](Self::explicit), [`implicit_solve`](Self::implicit_solve)
 /// and [`projection`](Self::projection). The others make more schemes possible. A scheme that lacks one says
 /// which before the first step.
 ///
@@ -52,7 +51,7 @@ pub(crate) fn not_implemented() -> OperatorResult {
 /// ```
 #[allow(unused_variables)]
 pub trait Operators {
-    /// The operators that this solver implements. The answer must not change.
+    /// The operators that this host implements. The answer must not change.
     fn provides(&self) -> Provides;
 
     /// `out` = E(t, y), the term that an IMEX scheme takes explicitly.
@@ -69,7 +68,7 @@ pub trait Operators {
     }
 
     /// Projects `y` in place. It is applied to the initial state, and to every stage value and step result
-    /// that does not come straight from the solver's own implicit solve.
+    /// that does not come straight from the host's own implicit solve.
     fn projection(&mut self, t: f64, y: &mut [f64]) -> OperatorResult {
         not_implemented()
     }

@@ -1,10 +1,10 @@
-//! What a solver adds to its operators for sensitivities.
+//! What a host adds to its operators for sensitivities.
 
 use super::{OperatorResult, Operators, not_implemented};
 use crate::tableau::Part;
 
 bitflags::bitflags! {
-    /// The optional methods of [`Parametric`] that a solver implements, each under the name of its method.
+    /// The optional methods of [`Parametric`] that a host implements, each under the name of its method.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Derivatives: u32 {
         /// The product with ∂f/∂p.
@@ -50,7 +50,7 @@ pub trait Parametric: Operators {
     /// Gives the parameters these values, for differences and for going back across an event.
     fn set_parameters(&mut self, values: &[f64]);
 
-    /// The optional methods that this solver implements. The answer must not change.
+    /// The optional methods that this host implements. The answer must not change.
     fn derivatives(&self) -> Derivatives {
         Derivatives::empty()
     }

@@ -1,9 +1,9 @@
-//! How a solver describes itself.
+//! How a host describes itself.
 
-use super::Structure;
+use crate::linalg::Structure;
 
 bitflags::bitflags! {
-    /// The [`Operators`](super::Operators) that a solver implements, each under the name of its method.
+    /// The [`Operators`](super::Operators) that a host implements, each under the name of its method.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Provides: u32 {
         /// The explicit term.

@@ -7,7 +7,10 @@ use num_complex::Complex64;
 use super::{Method, TimeIntegrationScheme};
 use crate::tableau::{LinearStability, OrderCondition, Part};
 
-/// What a scheme asks of a solver.
+/// The hλ at which the stiff gain is taken. Further out, round-off in the stability matrix would show.
+const VERY_STIFF: f64 = -1e7;
+
+/// What a scheme asks of a host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Family {
@@ -76,17 +79,21 @@ pub struct Analysis {
 }
 
 impl TimeIntegrationScheme {
-    /// What the scheme asks of a solver once it has started.
+    /// What the scheme asks of a host once it has started.
     pub fn family(&self) -> Family {
-        match (&*self.method, self.tableau().map(|tableau| &tableau.terms[..])) {
-            (Method::Rosenbrock(_), _) => Family::Rosenbrock,
-            (Method::Exponential(_), _) => Family::Exponential,
-            (Method::Fractional(_), _) => Family::Fractional,
-            (Method::Alpha2 { .. }, _) => Family::SecondOrder,
-            (_, Some([term])) if term.is_strictly_lower() => Family::Explicit,
-            (_, Some([term])) if term.couples_stages() => Family::FullyImplicit,
-            (_, Some([_])) => Family::DiagonallyImplicit,
-            _ => Family::Imex,
+        match &*self.method {
+            Method::Rosenbrock(_) => Family::Rosenbrock,
+            Method::Exponential(_) => Family::Exponential,
+            Method::Fractional(_) => Family::Fractional,
+            Method::Alpha2 { .. } => Family::SecondOrder,
+            Method::Glm(_) | Method::Bdf(_) | Method::VariableOrder(_) => {
+                match self.tableau().map_or(&[][..], |tableau| &tableau.terms) {
+                    [term] if term.is_strictly_lower() => Family::Explicit,
+                    [term] if term.couples_stages() => Family::FullyImplicit,
+                    [_] => Family::DiagonallyImplicit,
+                    [] | [_, _, ..] => Family::Imex,
+                }
+            }
         }
     }
 
@@ -102,11 +109,13 @@ impl TimeIntegrationScheme {
     /// The factor by which a step of an implicit scheme multiplies a component that is all but infinitely stiff.
     pub(crate) fn stiff_gain(&self) -> Option<f64> {
         let stability = match self.family() {
-            Family::Explicit | Family::Exponential | Family::Fractional => None,
+            Family::Explicit | Family::Exponential | Family::Fractional | Family::SecondOrder => None,
             Family::Imex => self.stability(Part::Implicit),
-            _ => self.stability(Part::Whole),
+            Family::DiagonallyImplicit | Family::FullyImplicit | Family::Rosenbrock => {
+                self.stability(Part::Whole)
+            }
         };
-        Some(stability?.spectral_radius(Complex64::new(-1e7, 0.0)))
+        Some(stability?.spectral_radius(Complex64::new(VERY_STIFF, 0.0)))
     }
 
     /// The least and the greatest abscissa of any stage, with 0 and 1 counted in.

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::SchemeName;
-use crate::stepper::{Exponential, Fractional};
+use super::{Fractional, SchemeName};
 use crate::tableau::{RosenbrockTableau, Tableau};
 
 /// One phase of a general linear scheme. Each but the last runs for one step.
@@ -33,7 +32,7 @@ pub(crate) enum Method {
     /// These phases with a fixed step; under error control BDF of variable order, up to the scheme's.
     Bdf(Vec<Phase>),
     /// One-step methods with estimates, of rising order. A fixed step uses the last; error control chooses.
-    Ladder(Vec<Phase>),
+    VariableOrder(Vec<Phase>),
     Rosenbrock(RosenbrockTableau),
     Exponential(Exponential),
     Fractional(Fractional),
@@ -41,6 +40,17 @@ pub(crate) enum Method {
     Alpha2 {
         radius: f64,
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exponential {
+    LawsonEuler,
+    /// The exponential Adams–Bashforth method of order 1 to 4.
+    Norsett {
+        order: usize,
+    },
+    Etdrk4,
+    LawsonRk4,
 }
 
 /// A time-integration scheme. It is immutable and cheap to clone.
@@ -80,8 +90,11 @@ impl TimeIntegrationScheme {
     pub fn phases(&self) -> &[Phase] {
         match &*self.method {
             Method::Glm(phases) | Method::Bdf(phases) => phases,
-            Method::Ladder(rungs) => &rungs[rungs.len() - 1..],
-            _ => &[],
+            Method::VariableOrder(levels) => &levels[levels.len() - 1..],
+            Method::Rosenbrock(_)
+            | Method::Exponential(_)
+            | Method::Fractional(_)
+            | Method::Alpha2 { .. } => &[],
         }
     }
 
@@ -92,9 +105,6 @@ impl TimeIntegrationScheme {
 
     /// The coefficients, if the scheme is a Rosenbrock method.
     pub fn rosenbrock(&self) -> Option<&RosenbrockTableau> {
-        match &*self.method {
-            Method::Rosenbrock(tableau) => Some(tableau),
-            _ => None,
-        }
+        if let Method::Rosenbrock(tableau) = &*self.method { Some(tableau) } else { None }
     }
 }

@@ -5,7 +5,7 @@ use ndarray::array;
 use super::factory::phases;
 use super::request::Request;
 use super::{Catalogue, Method, Phase, SchemeError, TimeIntegrationScheme};
-use crate::stepper::{Exponential, Fractional};
+use super::{Exponential, Fractional};
 use crate::tableau::generate::{self, Substep, Treatment};
 use crate::tableau::polynomial::Nodes;
 use crate::tableau::{Part, Tableau};
@@ -267,14 +267,14 @@ fn extrapolation(request: &Request) -> Built {
 fn extrapolated_imex(request: &Request) -> Built {
     request.no_parameters()?;
     let highest = request.order(2..=MOST_ROWS)?;
-    let rung = |order| {
+    let level = |order| {
         let tableau = generate::extrapolation(Substep::Euler(Treatment::Imex), order)?;
         Ok(Phase { name: request.name(order, &[]).to_string(), tableau })
     };
     Ok(request.scheme(
         highest,
         &[],
-        Method::Ladder((2..=highest).map(rung).collect::<Result<_, SchemeError>>()?),
+        Method::VariableOrder((2..=highest).map(level).collect::<Result<_, SchemeError>>()?),
     ))
 }
 

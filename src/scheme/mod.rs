@@ -2,9 +2,11 @@
 
 mod analysis;
 mod catalogue;
+mod contour;
 mod definition;
 mod error;
 mod factory;
+mod fractional;
 mod generated;
 mod load;
 mod name;
@@ -13,7 +15,9 @@ mod shipped;
 
 pub use analysis::{Analysis, Family};
 pub use catalogue::Catalogue;
-pub(crate) use definition::Method;
+pub(crate) use contour::Contour;
+pub(crate) use definition::{Exponential, Method};
 pub use definition::{Phase, TimeIntegrationScheme};
 pub use error::SchemeError;
+pub(crate) use fractional::{Fractional, MAX_MODES, MAX_TERMS};
 pub use name::SchemeName;

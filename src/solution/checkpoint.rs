@@ -3,11 +3,11 @@
 use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
-use super::format::{LONGEST_TEXT, Reader, Writer};
-use super::{Clock, Solution};
+use super::format::{MAX_TEXT, Reader, Writer};
+use super::{Clock, Estimator, Solution};
 use crate::error::{CheckpointError, Error, Result};
 use crate::operators::Operators;
-use crate::state::{Damaged, Sink, Source};
+use crate::state::{Damaged, Decoder, Encoder};
 
 /// What the lines of the header say, in their order.
 const HEADER: [&str; 5] =
@@ -32,16 +32,15 @@ impl Solution {
     }
 
     fn header(&self) -> [String; 5] {
-        let (system, lengths) =
-            (&self.engine.system, self.layout().ranges().map(|range| range.len().to_string()));
-        // Two of a user's schemes may share a name.
-        let inputs = self.scheme.tableau().into_iter().flat_map(|tableau| tableau.inputs());
+        let lengths = self.layout().ranges().map(|range| range.len().to_string());
+        // The inputs tell apart two of a user's schemes that share a name.
+        let inputs = self.scheme().tableau().into_iter().flat_map(|tableau| tableau.inputs());
         [
-            self.scheme.name().to_string().replace('\n', " "),
+            self.scheme().name().to_string().replace('\n', " "),
             inputs.map(ToString::to_string).collect::<Vec<_>>().join(" "),
             lengths.collect::<Vec<_>>().join(" "),
             if self.is_adaptive() { "controlled" } else { "fixed" }.into(),
-            system.description(),
+            self.engine.system().description(),
         ]
     }
 
@@ -68,20 +67,20 @@ impl Solution {
     ) -> Result<(Vec<u8>, Vec<f64>)> {
         self.validate_operators(operators)?;
         let read = self.read_own(input);
-        // The steps are the same on all ranks exactly if they have no variance.
+        // All ranks have read the same step if each one's is the mean.
         let (steps, statistics) = (self.steps() as f64, self.statistics());
         let mut sums = [f64::from(read.is_err()), 1.0, steps];
-        let mut cx = self.context(operators);
-        let mut agree = cx.sum(&mut sums).is_ok() && sums[0] == 0.0;
-        agree &= cx.total((steps * sums[1] - sums[2]).abs()).is_ok_and(|spread| spread == 0.0);
-        cx.system.statistics = statistics;
+        let mut agree = self.sum(&mut sums, operators).is_ok() && sums[0] == 0.0;
+        let mut spread = [(steps * sums[1] - sums[2]).abs()];
+        agree &= self.sum(&mut spread, operators).is_ok() && spread == [0.0];
+        *self.engine.system_mut().statistics_mut() = statistics;
         read.and_then(|parts| if agree { Ok(parts) } else { Err(CheckpointError::RanksDisagree) })
             .map_err(Error::Checkpoint)
     }
 
     fn read_own(&mut self, input: &mut dyn Read) -> Result<(Vec<u8>, Vec<f64>), CheckpointError> {
         let mut reader = Reader::new(input)?;
-        let text = String::from_utf8_lossy(reader.bytes(LONGEST_TEXT)?).into_owned();
+        let text = String::from_utf8_lossy(reader.bytes(MAX_TEXT)?).into_owned();
         let mut lines = text.split('\n');
         for (what, expected) in HEADER.into_iter().zip(self.header()) {
             let found = lines.next().ok_or(CheckpointError::Corrupt)?;
@@ -94,7 +93,7 @@ impl Solution {
                 });
             }
         }
-        let attachment = reader.bytes(LONGEST_TEXT)?.to_vec();
+        let attachment = reader.bytes(MAX_TEXT)?.to_vec();
         let mut driver = Vec::new();
         let loaded = self.load(&mut reader).and_then(|()| {
             (0..reader.count(usize::MAX)?).try_for_each(|_| reader.value().map(|value| driver.push(value)))
@@ -103,31 +102,25 @@ impl Solution {
         Ok((attachment, driver))
     }
 
-    pub(crate) fn save(&self, sink: &mut dyn Sink) {
-        self.clock.save(sink);
-        sink.flag(self.disturbed);
-        sink.count(self.order);
-        sink.count(self.statistics().named().count());
-        self.statistics().named().for_each(|(_, count)| sink.value(count as f64));
-        self.engine.stepper.save(sink);
-        self.engine.system.save(sink);
+    pub(crate) fn save(&self, encoder: &mut dyn Encoder) {
+        self.clock.save(encoder);
+        encoder.flag(self.needs_reinit);
+        encoder.count(self.estimator.order());
+        encoder.count(self.statistics().named().count());
+        self.statistics().named().for_each(|(_, count)| encoder.value(count as f64));
+        self.engine.save(encoder);
     }
 
-    pub(crate) fn load(&mut self, source: &mut dyn Source) -> Result<(), Damaged> {
-        self.clock = Clock::load(source)?;
-        (self.disturbed, self.order) = (source.flag()?, source.count(self.scheme.order().max(1))?);
-        let (known, statistics) = (self.statistics().named().count(), &mut self.engine.system.statistics);
-        for count in statistics.counts().take(source.count(known)?) {
-            *count = source.count(usize::MAX)? as u64;
+    pub(crate) fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        self.clock = Clock::load(decoder)?;
+        self.needs_reinit = decoder.flag()?;
+        self.estimator = Estimator::new(decoder.count(self.scheme().order().max(1))?);
+        let counts = decoder.count(self.statistics().named().count())?;
+        for count in self.engine.system_mut().statistics_mut().counts().take(counts) {
+            *count = decoder.count(usize::MAX)? as u64;
         }
-        self.dense.iter_mut().for_each(|dense| dense.close());
-        self.engine.stepper.load(source)?;
-        self.engine.system.load(source)?;
-        // A run that kept no latest states may be continued by one that does.
-        if self.engine.system.trail.times().is_empty() {
-            self.engine.system.trail.push(self.clock.time(), self.engine.stepper.state());
-        }
-        Ok(())
+        self.close_dense_output();
+        self.engine.load(decoder, self.clock.time())
     }
 }
 
@@ -152,15 +145,11 @@ pub fn replace_file(
         out.into_inner()?.sync_all()?;
         std::fs::rename(&partial, &path)
     });
-    match &written {
+    if written.is_err() {
+        _ = std::fs::remove_file(&partial);
+    } else if let Some(folder) = path.parent() {
         // Not every system can flush a folder, and the file is whole either way.
-        Ok(()) => {
-            _ = path
-                .parent()
-                .and_then(|folder| std::fs::File::open(folder.join(".")).ok())
-                .map(|folder| folder.sync_all())
-        }
-        Err(_) => _ = std::fs::remove_file(&partial),
+        _ = std::fs::File::open(folder.join(".")).and_then(|folder| folder.sync_all());
     }
     written
 }

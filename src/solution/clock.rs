@@ -1,8 +1,8 @@
 //! A time that steps are added to without round-off.
 
-use crate::state::{Damaged, Sink, Source};
+use crate::state::{Damaged, Decoder, Encoder};
 
-/// The nearest number to a time, and what is left over.
+/// A time in double-double precision: the nearest `f64`, and the remainder.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Clock {
     time: f64,
@@ -18,9 +18,9 @@ impl Clock {
         Self { time, rest: 0.0 }
     }
 
-    /// The short decimal that was written as `number`, if there is one. Seven steps of this 0.1 make the number
-    /// that is written 0.7, where seven of the binary 0.1 overshoot it.
-    pub fn written(number: f64) -> Self {
+    /// The decimal of at most 13 digits that rounds to `number`, or else `number` itself. Seven steps of the decimal
+    /// 0.1 reach the `f64` 0.7, which seven of the binary 0.1 overshoot.
+    pub fn decimal(number: f64) -> Self {
         // Powers of ten are exact up to 10²².
         let scales = std::iter::successors(Some(1.0_f64), |scale| Some(10.0 * scale)).take(23);
         let rest = scales.map(|scale| (scale, (number * scale).round())).find_map(|(scale, digits)| {
@@ -30,18 +30,18 @@ impl Clock {
         Self { time: number, rest: rest.unwrap_or(0.0) }
     }
 
-    /// A time that was given as a number and not summed, as it was [`written`](Self::written).
-    pub fn as_written(self) -> Self {
-        if self.rest == 0.0 { Self::written(self.time) } else { self }
+    /// The [decimal](Self::decimal) behind a time that was given and not summed. Any other time stays as it is.
+    pub fn as_decimal(self) -> Self {
+        if self.rest == 0.0 { Self::decimal(self.time) } else { self }
     }
 
-    /// [`after`](Self::after) a step that has a rest of its own, in the direction `sign`.
+    /// The time after a `step` in double-double precision, in the direction `sign`.
     #[inline]
     pub fn advanced(self, sign: f64, step: Self) -> Self {
         Self { rest: self.rest + sign * step.rest, ..self }.after(sign * step.time)
     }
 
-    /// After `count` steps that each have a rest of their own.
+    /// The time after `count` such steps.
     pub fn after_steps(self, count: f64, step: Self) -> Self {
         let time = count * step.time;
         self.advanced(1.0, Self { time, rest: count.mul_add(step.time, -time) + count * step.rest })
@@ -52,7 +52,7 @@ impl Clock {
         self.time
     }
 
-    /// By Dekker's two-sum, which needs the larger number first.
+    /// The time after a `step`, by Dekker's two-sum, which needs the larger number first.
     #[inline]
     pub fn after(self, step: f64) -> Self {
         let sum = self.time + step;
@@ -72,12 +72,12 @@ impl Clock {
         (time - self.time) - self.rest
     }
 
-    pub fn save(self, sink: &mut dyn Sink) {
-        sink.values(&[self.time, self.rest]);
+    pub fn save(self, encoder: &mut dyn Encoder) {
+        encoder.values(&[self.time, self.rest]);
     }
 
-    pub fn load(source: &mut dyn Source) -> Result<Self, Damaged> {
-        let (time, rest) = (source.value()?, source.value()?);
+    pub fn load(decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
+        let (time, rest) = (decoder.value()?, decoder.value()?);
         if time.is_finite() && rest.abs() <= f64::EPSILON * time.abs() {
             Ok(Self { time, rest })
         } else {

@@ -1,62 +1,253 @@
 //! The solution between the ends of the last step.
 //!
 //! A multistep scheme interpolates its latest states, and Radau IIA under error control its stages. Any other
-//! scheme repeats the step to a few interior times, and interpolates those values, with their slopes if it is
+//! scheme repeats the step to a few interior times, and interpolates those values, with their derivatives if it is
 //! explicit. That needs no coefficients of its own, keeps the scheme's order, and is as stable as the scheme.
 //!
 //! A one-step scheme may be accurate over a step that no polynomial follows, as on a stiff problem. Under error
-//! control the interpolant is therefore tried against one more repeated step, and dropped if it misses.
+//! control the interpolant is therefore verified against one more repeated step, and dropped if it misses.
 
-use super::{Clock, Solution};
-use crate::algebra::{Context, Span};
-use crate::error::{Error, Outcome, Result};
+use crate::error::{Outcome, may_retry};
+use crate::linalg::{Reduce, axpy};
 use crate::operators::Operators;
-use crate::scheme::Family;
-use crate::state::{Polynomial, axpy};
-use crate::stepper::Memory;
+use crate::state::{Polynomial, Snapshot};
+use crate::stepper::{Engine, History};
+use crate::system::Span;
 use crate::tableau::Part;
 
 /// The most points of an interpolant.
-const MOST_POINTS: usize = 11;
+const MAX_POINTS: usize = 11;
 /// An interpolant may miss a repeated step by this many tolerances, since that has an error too.
-const LARGEST_MISS: f64 = 3.0;
+const MAX_MISS: f64 = 3.0;
+/// It is verified at this fraction of the widest gap between its points: off centre, where no symmetry hides the error.
+const VERIFIED_AT: f64 = 0.45;
 /// The most parts into which a repeated step is divided if it fails.
-const MOST_PARTS: u32 = 64;
+const MAX_PARTS: u32 = 64;
+/// An output is not stepped to within this fraction of the step, where stage equations are badly conditioned.
+const MIN_REPEATED_FRACTION: f64 = 1e-3;
+
+/// How the state within the step is found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sampling {
+    Interpolated,
+    /// By taking the step again, as far as that time.
+    Stepped,
+    /// By stepping for the first few times within a step, while that costs less than building an interpolant.
+    Cheapest,
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Basis {
+enum Interpolant {
     /// There is no last step, or the state has changed since.
     #[default]
     Closed,
-    /// This many of the latest states.
-    Trail(usize),
-    Stages,
-    /// Repeated steps, with the number of times that have been served by one each.
+    /// Through this many of the latest states.
+    RecentStates(usize),
+    Collocation,
+    /// It is yet to be built from repeated steps. So many times have been served by a step each.
     Pending(usize),
-    Values,
-    ValuesAndSlopes,
-    /// A repeated step for every time.
-    Steps,
+    Lagrange,
+    Hermite,
+    /// None is accurate enough, so every time takes a repeated step.
+    Rejected,
 }
 
 #[derive(Default)]
-pub(super) struct Dense {
-    basis: Basis,
-    /// The interpolant is yet to be held to the tolerances.
-    doubted: bool,
+pub(super) struct DenseOutput {
+    interpolant: Interpolant,
+    needs_verifying: bool,
     span: Span,
-    /// The times at the ends of the step, which `span` may hold a hair inside.
+    /// The times at the ends of the step. Beside a stop, `span` lies just inside them.
     ends: (f64, f64),
-    /// Both over the fraction of the step.
+    /// The stepper at the start of the step.
+    start: Snapshot,
+    /// The results of repeated steps and their derivatives, by the fraction of the step.
     values: Polynomial,
-    slopes: Polynomial,
+    derivatives: Polynomial,
 }
 
-impl Dense {
-    pub fn close(&mut self) {
-        self.basis = Basis::Closed;
+/// The number of points that give the scheme's order, and whether they carry derivatives.
+fn points(engine: &Engine) -> (usize, bool) {
+    let (order, equation) = (engine.scheme().order(), engine.system().equation());
+    let hermite = engine.properties().is_explicit
+        && order > 1
+        && !equation.has_constraints()
+        && equation.has_derivative(Part::Whole);
+    (if hermite { order.div_ceil(2) } else { order + 1 }.clamp(2, MAX_POINTS), hermite)
+}
+
+impl DenseOutput {
+    /// Notes a step of this `order` that is about to be accepted.
+    pub fn open(&mut self, engine: &mut Engine, span: Span, ends: (f64, f64), order: usize) {
+        let has_estimate = engine.stepper_mut().attempted().estimate.is_some();
+        let predictor = engine.system().predictor();
+        let multistep = engine.properties().history != History::None
+            && predictor.recent_states().times().len() >= order.max(1);
+        self.interpolant = if multistep {
+            Interpolant::RecentStates(order + 1)
+        } else if has_estimate && predictor.attempted_stages().times().first() == Some(&span.end) {
+            Interpolant::Collocation
+        } else {
+            Interpolant::Pending(0)
+        };
+        self.needs_verifying = !multistep && engine.system().equation().settings.weights.is_some();
+        (self.span, self.ends) = (span, ends);
+        engine.stepper().save(self.start.take());
     }
 
+    pub fn close(&mut self) {
+        self.interpolant = Interpolant::Closed;
+    }
+
+    /// The stepper as it was at the start of the step.
+    pub fn start(&self) -> &Snapshot {
+        &self.start
+    }
+
+    pub fn time_at(&self, theta: f64) -> f64 {
+        self.ends.0 + theta * (self.ends.1 - self.ends.0)
+    }
+
+    /// The fraction of the step at the time `t`, if that lies within it.
+    pub fn fraction_at(&self, t: f64) -> Option<f64> {
+        let theta = (t - self.ends.0) / (self.ends.1 - self.ends.0);
+        (self.interpolant != Interpolant::Closed && (0.0..=1.0).contains(&theta)).then_some(theta)
+    }
+
+    /// The solution at the fraction `theta` of the step, on its constraints.
+    pub fn sample(
+        &mut self,
+        engine: &mut Engine,
+        operators: &mut dyn Operators,
+        theta: f64,
+        how: Sampling,
+        out: &mut [f64],
+    ) -> Outcome {
+        if theta == 0.0 || theta == 1.0 {
+            let size = out.len();
+            out.copy_from_slice(if theta == 1.0 {
+                engine.stepper().state()
+            } else {
+                &self.start.contents()[..size]
+            });
+            return Ok(());
+        }
+        if how == Sampling::Stepped {
+            return self.repeat_step(engine, operators, theta, out);
+        }
+        if let Interpolant::Pending(served) = &mut self.interpolant {
+            if how == Sampling::Cheapest && *served < points(engine).0 - 2 && theta > MIN_REPEATED_FRACTION {
+                *served += 1;
+                return self.repeat_step(engine, operators, theta, out);
+            }
+            self.build(engine, operators, out)?;
+        }
+        if self.needs_verifying {
+            self.verify(engine, operators, out)?;
+        }
+        self.evaluate(engine, operators, theta, out)
+    }
+
+    /// Takes the fraction `theta` of the step again.
+    fn repeat_step(
+        &self,
+        engine: &mut Engine,
+        operators: &mut dyn Operators,
+        theta: f64,
+        out: &mut [f64],
+    ) -> Outcome {
+        let span = Span { h: theta * self.span.h, end: self.span.at(theta), ..self.span };
+        let mut parts = 1;
+        loop {
+            let outcome = engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
+                engine.attempt_in_parts(span, parts, operators, out)?;
+                engine.split(operators, span).1.host.sum(&mut [])
+            });
+            // It lacks the first guess that the step itself had, so its iteration may fail where that one did not.
+            if !may_retry(&outcome) || parts >= MAX_PARTS {
+                return outcome;
+            }
+            parts *= 2;
+        }
+    }
+
+    /// Builds the interpolant through Chebyshev–Lobatto points of the step. `y` is work space.
+    fn build(&mut self, engine: &mut Engine, operators: &mut dyn Operators, y: &mut [f64]) -> Outcome {
+        let (points, hermite) = points(engine);
+        for polynomial in [&mut self.values, &mut self.derivatives] {
+            polynomial.keep(points);
+            polynomial.clear();
+        }
+        for k in 0..points {
+            let theta = 0.5 - 0.5 * (std::f64::consts::PI * k as f64 / (points - 1) as f64).cos();
+            self.sample(engine, operators, theta, Sampling::Stepped, y)?;
+            self.values.push(theta, y);
+            if hermite {
+                let mut cx = engine.split(operators, self.span).1;
+                let mut ydot = cx.host.work.take();
+                cx.ydot(self.span.at(theta), y, &mut ydot)?;
+                cx.host.sum(&mut [])?;
+                self.derivatives.push(theta, &ydot);
+                cx.host.work.give([ydot]);
+            }
+        }
+        self.interpolant = if hermite { Interpolant::Hermite } else { Interpolant::Lagrange };
+        Ok(())
+    }
+
+    /// Compares the interpolant with a repeated step. `y` is work space.
+    fn verify(&mut self, engine: &mut Engine, operators: &mut dyn Operators, y: &mut [f64]) -> Outcome {
+        let (nodes, (start, end)) = if self.interpolant == Interpolant::Collocation {
+            (engine.system().predictor().accepted_stages().times(), self.ends)
+        } else {
+            (self.values.times(), (0.0, 1.0))
+        };
+        let gaps = nodes.windows(2).map(|pair| (pair[0], pair[1] - pair[0]));
+        let widest = gaps.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        let theta =
+            widest.map_or(VERIFIED_AT, |(node, gap)| (node + VERIFIED_AT * gap - start) / (end - start));
+        let mut miss = engine.system_mut().workspace().take();
+        self.repeat_step(engine, operators, theta, y)?;
+        let outcome = self.evaluate(engine, operators, theta, &mut miss);
+        let accurate = !may_retry(&outcome) && {
+            outcome?;
+            axpy(-1.0, y, &mut miss);
+            engine.split(operators, self.span).1.host.error_norm(&miss, y, y)? <= MAX_MISS
+        };
+        engine.system_mut().workspace().give([miss]);
+        self.needs_verifying = false;
+        if !accurate {
+            self.interpolant = Interpolant::Rejected;
+        }
+        Ok(())
+    }
+
+    fn evaluate(
+        &self,
+        engine: &mut Engine,
+        operators: &mut dyn Operators,
+        theta: f64,
+        out: &mut [f64],
+    ) -> Outcome {
+        let (t, predictor) = (self.time_at(theta), engine.system().predictor());
+        match self.interpolant {
+            Interpolant::RecentStates(points) => predictor.recent_states().evaluate(points, t, out),
+            Interpolant::Collocation => predictor.accepted_stages().evaluate(usize::MAX, t, out),
+            Interpolant::Lagrange => self.values.evaluate(MAX_POINTS, theta, out),
+            Interpolant::Hermite => self.hermite(theta, out),
+            Interpolant::Closed | Interpolant::Pending(_) | Interpolant::Rejected => {
+                return self.repeat_step(engine, operators, theta, out);
+            }
+        }
+        let mut cx = engine.split(operators, self.span).1;
+        if cx.host.equation.has_constraints() {
+            cx.constrain_state(t, out)?;
+            cx.host.sum(&mut [])?;
+        }
+        Ok(())
+    }
+
+    /// Σⱼ ℓⱼ(θ)² ((1 − 2 (θ − θⱼ) ℓ′ⱼ(θⱼ)) yⱼ + (θ − θⱼ) h y′ⱼ), summed as differences from one yⱼ.
     fn hermite(&self, theta: f64, out: &mut [f64]) {
         let (nodes, newest) = (self.values.times(), self.values.value(0));
         out.fill(0.0);
@@ -65,245 +256,10 @@ impl Dense {
             let square = others().map(|other| (theta - other) / (node - other)).product::<f64>().powi(2);
             let weight = square
                 * (1.0 - 2.0 * (theta - node) * others().map(|other| 1.0 / (node - other)).sum::<f64>());
-            out.iter_mut()
-                .zip(self.values.value(j))
-                .zip(newest)
-                .for_each(|((out, y), newest)| *out += weight * (y - newest));
-            axpy(square * (theta - node) * self.span.h, self.slopes.value(j), out);
+            let terms = out.iter_mut().zip(self.values.value(j)).zip(newest);
+            terms.for_each(|((out, y), newest)| *out += weight * (y - newest));
+            axpy(square * (theta - node) * self.span.h, self.derivatives.value(j), out);
         }
         axpy(1.0, newest, out);
-    }
-}
-
-impl Solution {
-    /// Writes the solution at a time `t` within the last step, at the order of the scheme.
-    ///
-    /// It needs [`Options::dense_output`](super::Options::dense_output), and may call the operators. It has no
-    /// effect on the steps that follow.
-    pub fn interpolate(&mut self, t: f64, out: &mut [f64], operators: &mut dyn Operators) -> Result<()> {
-        if out.len() != self.state().len() {
-            return Err(Error::invalid(
-                "output",
-                format!("it has {} values, the state {}", out.len(), self.state().len()),
-            ));
-        }
-        if t == self.time() {
-            out.copy_from_slice(self.state());
-            return Ok(());
-        }
-        let Some(dense) = &self.dense else {
-            return Err(Error::invalid(
-                "interpolation",
-                "the solution was started without `Options::dense_output`",
-            ));
-        };
-        let (start, end) = dense.ends;
-        let theta = (t - start) / (end - start);
-        if dense.basis == Basis::Closed || !(0.0..=1.0).contains(&theta) {
-            return Err(Error::invalid(
-                "interpolation",
-                format!("the time {t} does not lie within the last step"),
-            ));
-        }
-        self.output_at(theta, out, operators).map_err(|cause| self.failure(cause))
-    }
-
-    pub(crate) fn keep_dense_output(&mut self) -> Result<()> {
-        if self.memory() == Memory::Whole {
-            return Err(self
-                .engine
-                .system
-                .unsupported("it has no dense output, which output times and events need"));
-        }
-        if self.dense.is_none() {
-            self.dense = Some(Box::default());
-            self.keep_trail();
-        }
-        Ok(())
-    }
-
-    /// Notes the step that is about to be accepted.
-    pub(super) fn open_dense_output(&mut self, span: Span, end: Clock) {
-        let by_trail =
-            self.memory() != Memory::None && self.engine.system.trail.times().len() >= self.order.max(1);
-        let stages = self.engine.system.stages[0].times();
-        let by_stages =
-            stages.first() == Some(&span.end) && self.engine.stepper.attempted().estimate.is_some();
-        let Some(dense) = &mut self.dense else { return };
-        (dense.span, dense.ends) = (span, (self.clock.time(), end.time()));
-        dense.doubted = !by_trail && self.engine.system.is_adaptive();
-        dense.basis = match (by_trail, by_stages) {
-            (true, _) => Basis::Trail(self.order + 1),
-            (_, true) => Basis::Stages,
-            _ => Basis::Pending(0),
-        };
-        self.engine.stepper.save(self.start.take());
-    }
-
-    /// The time at the fraction `theta` of the last step.
-    pub(crate) fn time_at(&self, theta: f64) -> f64 {
-        match &self.dense {
-            Some(dense) if theta != 1.0 => dense.ends.0 + theta * (dense.ends.1 - dense.ends.0),
-            _ => self.time(),
-        }
-    }
-
-    /// The number of points that give the scheme's order, and whether they carry slopes.
-    fn dense_points(&mut self, operators: &mut dyn Operators) -> (usize, bool) {
-        let (order, explicit) = (self.scheme.order(), self.scheme.family() == Family::Explicit);
-        let cx = self.context(operators);
-        let slopes = explicit && order > 1 && !cx.constrains() && cx.system.has_rate(Part::Whole);
-        (if slopes { order.div_ceil(2) } else { order + 1 }.clamp(2, MOST_POINTS), slopes)
-    }
-
-    /// [`dense_at`](Self::dense_at) for a time that may be the only one in this step, and is then cheaper to
-    /// step to than to interpolate.
-    pub(crate) fn output_at(
-        &mut self,
-        theta: f64,
-        out: &mut [f64],
-        operators: &mut dyn Operators,
-    ) -> Outcome {
-        let interior = self.dense_points(operators).0 - 2;
-        match self.dense.as_mut().map(|dense| &mut dense.basis) {
-            Some(Basis::Pending(served)) if *served < interior && theta > 1e-3 && theta < 1.0 => {
-                *served += 1;
-                self.repeat_step(theta, out, operators)
-            }
-            _ => self.dense_at(theta, out, operators),
-        }
-    }
-
-    /// Takes the fraction `theta` of the last step again.
-    pub(crate) fn repeat_step(
-        &mut self,
-        theta: f64,
-        out: &mut [f64],
-        operators: &mut dyn Operators,
-    ) -> Outcome {
-        let whole = self.dense.as_ref().map(|dense| dense.span).unwrap_or_default();
-        let (span, start) =
-            (Span { h: theta * whole.h, end: whole.at(theta), ..whole }, std::mem::take(&mut self.start));
-        let mut parts = 1;
-        let outcome = loop {
-            let outcome = self.with_shadow(operators, whole.start, &start, |shadow, operators| {
-                let time = |part: u32| span.at(f64::from(part) / f64::from(parts));
-                for part in 0..parts {
-                    if part > 0 {
-                        shadow.accept(time(part));
-                    }
-                    let (h, start, end) = (span.h / f64::from(parts), time(part), time(part + 1));
-                    shadow.attempt(Span { h, start, end }, operators, None)?;
-                }
-                out.copy_from_slice(shadow.stepper.attempted().candidate);
-                Context::new(operators, &mut shadow.system, span).sum(&mut [])
-            });
-            // It lacks the first guess that the step itself had, so its iteration may fail where that one did not.
-            match outcome {
-                Err(cause) if cause.may_retry() && parts < MOST_PARTS => parts *= 2,
-                outcome => break outcome,
-            }
-        };
-        self.start = start;
-        outcome
-    }
-
-    /// The solution at the fraction `theta` of the last step, on its constraints.
-    pub(crate) fn dense_at(&mut self, theta: f64, out: &mut [f64], operators: &mut dyn Operators) -> Outcome {
-        if theta == 0.0 || theta == 1.0 {
-            let size = out.len();
-            out.copy_from_slice(if theta == 1.0 { self.state() } else { &self.start.contents()[..size] });
-            return Ok(());
-        }
-        if matches!(self.dense.as_deref(), Some(Dense { basis: Basis::Pending(_), .. })) {
-            self.build_interpolant(out, operators)?;
-        }
-        if self.dense.as_ref().is_some_and(|dense| dense.doubted) {
-            self.try_interpolant(out, operators)?;
-        }
-        match self.dense.as_deref() {
-            Some(Dense { basis: Basis::Steps, .. }) => self.repeat_step(theta, out, operators),
-            _ => self.evaluate_interpolant(theta, out, operators),
-        }
-    }
-
-    /// Compares it with a repeated step in the widest gap between its points.
-    fn try_interpolant(&mut self, y: &mut [f64], operators: &mut dyn Operators) -> Outcome {
-        let Some(dense) = &self.dense else { return Ok(()) };
-        let (nodes, (start, end)) = match dense.basis {
-            Basis::Stages => (self.engine.system.stages[1].times(), dense.ends),
-            _ => (dense.values.times(), (0.0, 1.0)),
-        };
-        let gaps = nodes.windows(2).map(|pair| (pair[0], pair[1] - pair[0]));
-        // Off centre, where no symmetry hides the error.
-        let widest = gaps.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        let theta = widest.map_or(0.45, |(node, gap)| (node + 0.45 * gap - start) / (end - start));
-        let mut miss = self.engine.system.take();
-        self.repeat_step(theta, y, operators)?;
-        let error = match self.evaluate_interpolant(theta, &mut miss, operators) {
-            Err(cause) if cause.may_retry() => f64::INFINITY,
-            outcome => {
-                outcome?;
-                axpy(-1.0, y, &mut miss);
-                self.context(operators).error_norm(&miss, y, y)?
-            }
-        };
-        self.engine.system.give([miss]);
-        if let Some(dense) = &mut self.dense {
-            (dense.doubted, dense.basis) =
-                (false, if error <= LARGEST_MISS { dense.basis } else { Basis::Steps });
-        }
-        Ok(())
-    }
-
-    fn evaluate_interpolant(
-        &mut self,
-        theta: f64,
-        out: &mut [f64],
-        operators: &mut dyn Operators,
-    ) -> Outcome {
-        let (t, system) = (self.time_at(theta), &mut self.engine.system);
-        let Some(dense) = &self.dense else { return Ok(()) };
-        match dense.basis {
-            Basis::Trail(points) => system.trail.evaluate(points, t, out),
-            Basis::Stages => system.stages[1].evaluate(usize::MAX, t, out),
-            Basis::ValuesAndSlopes => dense.hermite(theta, out),
-            _ => dense.values.evaluate(MOST_POINTS, theta, out),
-        }
-        let mut cx = Context::new(operators, system, dense.span);
-        if cx.constrains() { cx.settle(t, out).and_then(|()| cx.sum(&mut [])) } else { Ok(()) }
-    }
-
-    /// Through Chebyshev–Lobatto points of the step.
-    fn build_interpolant(&mut self, y: &mut [f64], operators: &mut dyn Operators) -> Outcome {
-        let (points, with_slopes) = self.dense_points(operators);
-        let mut slope = self.engine.system.take();
-        for k in 0..points {
-            let theta = 0.5 - 0.5 * (std::f64::consts::PI * k as f64 / (points - 1) as f64).cos();
-            if k == 0 || k + 1 == points {
-                self.dense_at(theta, y, operators)?
-            } else {
-                self.repeat_step(theta, y, operators)?
-            }
-            let Some(dense) = &mut self.dense else { return Ok(()) };
-            if k == 0 {
-                [&mut dense.values, &mut dense.slopes].into_iter().for_each(|nodes| {
-                    nodes.keep(points);
-                    nodes.clear();
-                });
-            }
-            dense.values.push(theta, y);
-            if with_slopes {
-                let mut cx = Context::new(operators, &mut self.engine.system, dense.span);
-                cx.slope(dense.span.at(theta), y, &mut slope)?;
-                cx.sum(&mut [])?;
-                dense.slopes.push(theta, &slope);
-            }
-        }
-        self.engine.system.give([slope]);
-        self.dense
-            .iter_mut()
-            .for_each(|dense| dense.basis = if with_slopes { Basis::ValuesAndSlopes } else { Basis::Values });
-        Ok(())
     }
 }

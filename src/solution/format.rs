@@ -5,14 +5,14 @@ use std::io::{self, Read, Write};
 use crc32fast::Hasher;
 
 use crate::error::CheckpointError;
-use crate::state::{Damaged, Sink, Source};
+use crate::state::{Damaged, Decoder, Encoder};
 
 const MAGIC: &[u8; 8] = b"GLMSTEP\n";
 const VERSION: u32 = 1;
 /// The most numbers in one block. Each block has a checksum, so no number is used before it is verified.
 const BLOCK: usize = 8192;
 /// The most bytes in the header's text, and in the caller's attachment.
-pub(super) const LONGEST_TEXT: usize = 1 << 24;
+pub(super) const MAX_TEXT: usize = 1 << 24;
 
 /// Writes blocks: a length, that many bytes, and the checksum of all lengths and bytes so far.
 pub(super) struct Writer<'a> {
@@ -30,10 +30,10 @@ impl<'a> Writer<'a> {
     }
 
     pub fn bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if bytes.len() > LONGEST_TEXT {
+        if bytes.len() > MAX_TEXT {
             return Err(io::Error::new(
                 io::ErrorKind::InvalidInput,
-                format!("an attachment may have at most {LONGEST_TEXT} bytes"),
+                format!("an attachment may have at most {MAX_TEXT} bytes"),
             ));
         }
         let length = (bytes.len() as u32).to_le_bytes();
@@ -62,7 +62,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-impl Sink for Writer<'_> {
+impl Encoder for Writer<'_> {
     fn values(&mut self, values: &[f64]) {
         for value in values {
             self.block.extend_from_slice(&value.to_le_bytes());
@@ -103,10 +103,10 @@ impl<'a> Reader<'a> {
         Ok(u32::from_le_bytes(bytes))
     }
 
-    /// The next block, which is at most `longest` bytes long.
-    pub fn bytes(&mut self, longest: usize) -> Result<&[u8], CheckpointError> {
+    /// The next block, which is at most `max` bytes long.
+    pub fn bytes(&mut self, max: usize) -> Result<&[u8], CheckpointError> {
         let length = self.word()?;
-        if length as usize > longest {
+        if length as usize > max {
             return Err(CheckpointError::Corrupt);
         }
         self.block.clear();
@@ -129,7 +129,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-impl Source for Reader<'_> {
+impl Decoder for Reader<'_> {
     fn values(&mut self, values: &mut [f64]) -> Result<(), Damaged> {
         for value in values {
             if self.used == self.block.len() {

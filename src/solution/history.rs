@@ -1,10 +1,10 @@
 //! Reading and seeding the vectors that pass from step to step.
 
 use super::Solution;
-use crate::algebra::{Context, Span};
 use crate::error::{Error, Result};
+use crate::linalg::{Reduce, all_finite};
 use crate::operators::Operators;
-use crate::state::all_finite;
+use crate::system::Span;
 use crate::tableau::Input;
 
 /// One of the vectors that a solution carries from step to step.
@@ -22,7 +22,7 @@ pub struct HistoryEntry<'a> {
 impl Solution {
     /// The vectors that the next step starts from, the state first.
     pub fn history(&self) -> Vec<HistoryEntry<'_>> {
-        let entries = self.engine.stepper.history().into_iter();
+        let entries = self.engine.stepper().history().into_iter();
         entries
             .map(|(input, age, values)| HistoryEntry { input, time: self.clock.after(-age).time(), values })
             .collect()
@@ -30,7 +30,7 @@ impl Solution {
 
     /// The phase of the scheme that the next step runs, counted from 0. The last is the scheme itself.
     pub fn phase(&self) -> usize {
-        self.engine.stepper.phase().0
+        self.engine.stepper().phase().0
     }
 
     /// The estimate of the exact solution minus the state, for a scheme that carries one.
@@ -48,22 +48,18 @@ impl Solution {
         let mut later = now;
         for &(time, state) in past {
             if !(time.is_finite() && (later - time) / h > 0.0) {
-                return Err(Error::invalid(
-                    "history",
-                    format!("the time {time} does not lead further back from {later}"),
-                ));
+                let reason = format!("the time {time} does not lead further back from {later}");
+                return Err(Error::invalid("history", reason));
             }
             if state.len() != size || !all_finite(state) {
-                return Err(Error::invalid(
-                    "history",
-                    format!("the state at {time} is not {size} finite values"),
-                ));
+                let reason = format!("the state at {time} is not {size} finite values");
+                return Err(Error::invalid("history", reason));
             }
             later = time;
         }
-        self.settle(operators).map_err(|cause| self.failure(cause))?;
-        let mut cx = Context::new(operators, &mut self.engine.system, Span::new(now, h));
-        let outcome = self.engine.stepper.seed(&mut cx, past)?.and_then(|()| cx.sum(&mut []));
+        self.reinitialise(operators).map_err(|cause| self.failure(cause))?;
+        let (stepper, mut cx) = self.engine.split(operators, Span::new(now, h));
+        let outcome = stepper.seed(&mut cx, past)?.and_then(|()| cx.host.sum(&mut []));
         outcome.map_err(|cause| self.failure(cause))
     }
 }

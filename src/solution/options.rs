@@ -1,10 +1,14 @@
 //! What a caller may choose when a solution starts.
 
-use crate::algebra::Settings;
 use crate::error::{Error, Result};
+use crate::linalg::MIN_VALUES_PER_THREAD;
 use crate::operators::{Lifting, Provides};
 use crate::scheme::TimeIntegrationScheme;
-use crate::state::{Layout, Scales, Tolerances};
+use crate::state::{ErrorWeights, Layout, Tolerances};
+use crate::system::Settings;
+
+/// About 18 round-offs, which a converged iteration reaches in spite of the rounding of its own sums.
+const DEFAULT_SOLVER_TOLERANCE: f64 = 4e-15;
 
 /// Options for [`Solution::with_options`](super::Solution::with_options).
 #[derive(Clone, Debug, Default)]
@@ -30,7 +34,7 @@ impl Options {
     }
 
     /// Turns error control on: an [`Integrator`](crate::drive::Integrator) then chooses the steps, and iterations
-    /// stop at a small share of these tolerances.
+    /// stop at a small fraction of these tolerances.
     pub fn tolerances(self, tolerances: Tolerances) -> Self {
         Self { tolerances: Some(tolerances), ..self }
     }
@@ -59,12 +63,12 @@ impl Options {
     }
 
     pub(super) fn settings(
-        self,
+        &self,
         scheme: &TimeIntegrationScheme,
         layout: Layout,
         provides: Provides,
     ) -> Result<Settings> {
-        let solver_tolerance = self.solver_tolerance.unwrap_or(4e-15);
+        let solver_tolerance = self.solver_tolerance.unwrap_or(DEFAULT_SOLVER_TOLERANCE);
         if !(solver_tolerance > 0.0 && solver_tolerance < 1.0) {
             return Err(Error::invalid(
                 "solver tolerance",
@@ -75,15 +79,16 @@ impl Options {
             Some(0) => return Err(Error::invalid("thread count", "it must be at least 1")),
             Some(threads) => threads,
             // Asking the operating system takes longer than many a small problem.
-            None if provides.contains(Provides::ALL_REDUCE) || layout.unknowns() < 1 << 16 => 1,
+            None if provides.contains(Provides::ALL_REDUCE) || layout.unknowns() < MIN_VALUES_PER_THREAD => 1,
             None => std::thread::available_parallelism().map_or(1, usize::from),
         };
-        let scales = self.tolerances.map(|tolerances| Scales::new(&tolerances, &layout)).transpose()?;
+        let weights =
+            self.tolerances.as_ref().map(|tolerances| ErrorWeights::new(tolerances, &layout)).transpose()?;
         Ok(Settings {
             scheme: scheme.name().to_string(),
             layout,
-            lifting: self.lifting,
-            scales,
+            lifting: self.lifting.clone(),
+            weights,
             solver_tolerance,
             threads,
         })

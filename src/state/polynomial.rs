@@ -1,6 +1,7 @@
 //! A polynomial in time through a few states, for first guesses, error estimates and dense output.
 
-use super::{Damaged, Sink, Source, axpy};
+use super::{Damaged, Decoder, Encoder};
+use crate::linalg::axpy;
 
 /// The states at up to `capacity` distinct times, newest first. Buffers are kept for reuse.
 #[derive(Clone, Debug, Default)]
@@ -71,24 +72,24 @@ impl Polynomial {
         axpy(1.0, &self.values[0], out);
     }
 
-    pub fn save(&self, sink: &mut dyn Sink) {
-        sink.count(self.times.len());
+    pub fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.count(self.times.len());
         for (time, value) in self.times.iter().zip(&self.values) {
-            sink.value(*time);
-            sink.values(value);
+            encoder.value(*time);
+            encoder.values(value);
         }
     }
 
-    pub fn load(&mut self, source: &mut dyn Source, length: usize) -> Result<(), Damaged> {
+    pub fn load(&mut self, decoder: &mut dyn Decoder, length: usize) -> Result<(), Damaged> {
         /// Above the stages of any tableau.
-        const MOST_POINTS: usize = 4096;
-        let points = source.count(MOST_POINTS)?;
+        const MAX_POINTS: usize = 4096;
+        let points = decoder.count(MAX_POINTS)?;
         self.clear();
         for point in 0..points {
             self.keep(point + 1);
             self.values.resize_with(self.capacity, || vec![0.0; length]);
-            self.times.push(source.value()?);
-            source.values(&mut self.values[point])?;
+            self.times.push(decoder.value()?);
+            decoder.values(&mut self.values[point])?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::Layout;
 use crate::error::{Error, Result};
 
 /// Below this relative tolerance an error estimate is round-off, and the step would shrink without end.
-const LEAST_RELATIVE: f64 = 1e-14;
+const MIN_RELATIVE: f64 = 1e-14;
 
 /// A tolerance for all unknowns, for each variable, or for each unknown.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,14 +65,14 @@ impl Tolerances {
     }
 }
 
-/// Tolerances for every unknown.
+/// The tolerances of every unknown, and the weighted norm that they define.
 #[derive(Clone, Debug)]
-pub(crate) struct Scales {
+pub(crate) struct ErrorWeights {
     relative: Vec<f64>,
-    pub absolute: Vec<f64>,
+    absolute: Vec<f64>,
 }
 
-impl Scales {
+impl ErrorWeights {
     pub fn new(tolerances: &Tolerances, layout: &Layout) -> Result<Self> {
         let mut relative = tolerances.relative.expand("relative tolerance", layout)?;
         let mut absolute = tolerances.absolute.expand("absolute tolerance", layout)?;
@@ -87,12 +87,21 @@ impl Scales {
             *absolute = absolute.max(f64::MIN_POSITIVE);
         }
         if let Some(tight) =
-            relative.iter().find(|&&relative| relative > 0.0 && relative < 0.5 * LEAST_RELATIVE)
+            relative.iter().find(|&&relative| relative > 0.0 && relative < 0.5 * MIN_RELATIVE)
         {
-            log::warn!("the relative tolerance {tight:e} is within round-off, so {LEAST_RELATIVE:e} is used");
+            log::warn!("the relative tolerance {tight:e} is within round-off, so {MIN_RELATIVE:e} is used");
         }
-        relative.iter_mut().for_each(|relative| *relative = relative.max(LEAST_RELATIVE));
+        relative.iter_mut().for_each(|relative| *relative = relative.max(MIN_RELATIVE));
         Ok(Self { relative, absolute })
+    }
+
+    pub fn absolute(&self, unknown: usize) -> f64 {
+        self.absolute[unknown]
+    }
+
+    /// Leaves these unknowns out of the norm.
+    pub fn ignore(&mut self, unknowns: &[usize]) {
+        unknowns.iter().for_each(|&i| self.absolute[i] = f64::MAX);
     }
 
     /// The allowed error of each unknown at the state `y`.
@@ -102,7 +111,7 @@ impl Scales {
             .map(|((absolute, relative), y)| absolute + relative * y.abs())
     }
 
-    /// This rank's share of the squared norm of `error`, with |y| the larger of `a` and `b`.
+    /// This rank's part of the squared norm of `error`, with |y| the larger of `a` and `b`.
     #[inline]
     pub fn squares(&self, error: &[f64], a: &[f64], b: &[f64]) -> f64 {
         let n = error.len();

@@ -1,62 +1,109 @@
 //! The steppers: one for all general linear methods, and one for each family that is no constant tableau.
 //!
-//! Error control, dense output, events and checkpoints are written once, above the [`Stepper`] contract.
+//! Error control, dense output, events and checkpoints are written once, above the [`Stepper`] contract. An [`Engine`]
+//! joins a stepper to an equation.
 
 mod alpha2;
 mod bdf;
+mod engine;
 mod exponential;
 mod fractional;
 mod glm;
-mod ladder;
 mod rosenbrock;
+mod variable_order;
 
-pub(crate) use alpha2::Alpha2Stepper;
-pub(crate) use bdf::BdfStepper;
-pub(crate) use exponential::Exponential;
-pub(crate) use fractional::Fractional;
-pub(crate) use glm::GlmStepper;
-pub(crate) use ladder::LadderStepper;
-pub(crate) use rosenbrock::RosenbrockStepper;
+pub(crate) use engine::Engine;
 
-use crate::algebra::variation::Tape;
-use crate::algebra::{Context, System};
+use self::alpha2::Alpha2Stepper;
+use self::bdf::BdfStepper;
+use self::exponential::ExponentialStepper;
+use self::fractional::FractionalStepper;
+use self::glm::GlmStepper;
+use self::rosenbrock::RosenbrockStepper;
+use self::variable_order::VariableOrder;
 use crate::error::{Cause, Outcome, Result};
-use crate::state::{Damaged, Pool, Sink, Source, all_finite};
+use crate::linalg::{Buffers, all_finite};
+use crate::scheme::{Method, TimeIntegrationScheme};
+use crate::state::{Damaged, Decoder, Encoder};
+use crate::system::tape::Tape;
+use crate::system::{Context, Equation};
 use crate::tableau::Input;
+
+/// A history is dropped for a step that is more than this many times the last one, since it predicts nothing there.
+const MAX_STEP_RATIO: f64 = 50.0;
+/// Steps that differ by less than this fraction count as equal, for a scheme that needs equal steps.
+const EQUAL_STEPS: f64 = 1e-9;
+/// An abscissa that is within this of an end of the step misses it by round-off.
+pub(crate) const ABSCISSA_ROUND_OFF: f64 = 1e-13;
+/// Up to this many unknowns every result is checked for NaNs at once, since one more pass costs next to nothing.
+const CHECKED_AT_ONCE: usize = 256;
+
+/// Builds the stepper of a scheme, at the state `y`. Only one that is to `estimate` its error pays for that.
+fn build(
+    scheme: &TimeIntegrationScheme,
+    estimate: bool,
+    y: &[f64],
+    cx: &mut Context,
+) -> Result<Box<dyn Stepper>> {
+    Ok(match &*scheme.method {
+        Method::Bdf(_) if estimate => Box::new(BdfStepper::new(scheme.order(), y, cx)?),
+        Method::VariableOrder(levels) if estimate => Box::new(VariableOrder::new(levels, y, cx)?),
+        Method::Glm(_) | Method::Bdf(_) | Method::VariableOrder(_) => {
+            Box::new(GlmStepper::new(scheme.phases(), estimate, y, cx)?)
+        }
+        Method::Rosenbrock(tableau) => Box::new(RosenbrockStepper::new(tableau, estimate, y, cx)?),
+        Method::Alpha2 { radius } => Box::new(Alpha2Stepper::new(*radius, y, cx)?),
+        Method::Exponential(scheme) => Box::new(ExponentialStepper::new(*scheme, y, cx)?),
+        Method::Fractional(scheme) => Box::new(FractionalStepper::new(*scheme, y, cx)?),
+    })
+}
+
+/// What the layers above need to know of a stepper. It does not change during a run.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Properties {
+    pub history: History,
+    /// Whether it only evaluates the right-hand side, so that stability may bound its step.
+    pub is_explicit: bool,
+}
+
+/// How the steps of a scheme depend on each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum History {
+    /// Any step may follow any other.
+    None,
+    /// A history that follows a changing step, as long as it changes gently.
+    VariableStep,
+    /// A history that a change of step discards.
+    FixedStep,
+    /// The whole past, on equal steps: no error control, dense output or events.
+    Full,
+}
 
 /// Advances a state, and owns it together with whatever else passes from step to step.
 ///
-/// Its constructor asks the [`System`] for the operators it needs, so that a missing one
-/// is named before the first step. It allocates only during start-up.
-pub(crate) trait Stepper: Send {
+/// Its constructor tells [`Context::require`] what it will ask for, so that a missing operator is named before the
+/// first step. It allocates only during start-up.
+pub(crate) trait Stepper: Send + Sync {
+    fn properties(&self) -> Properties;
+
     /// The accepted state.
     fn state(&self) -> &[f64];
 
-    /// The same, for a change that [`restart`](Self::restart) follows.
+    /// Mutable access to the state. The caller must also call [`restart`](Self::restart).
     fn state_mut(&mut self) -> &mut [f64];
 
     /// Forgets the history, so that the next step starts from the state alone.
     fn restart(&mut self);
 
-    /// Why a step of `h` cannot follow the last ones, if so. Asked only of a stepper with [`Memory::Whole`].
+    /// Why a step of `h` cannot follow the last ones, if so. Only a stepper with [`History::Full`] is sure to be asked.
     fn admits(&self, _h: f64) -> Result<(), String> {
         Ok(())
     }
 
-    /// Computes a candidate for the end of `cx.span`, on its constraints. Nothing that has been accepted changes,
+    /// Computes a candidate for the end of the span, on its constraints. Nothing that has been accepted changes,
     /// so that an attempt may fail, or be followed by another. It fails with `NonFinite` where its own passes meet
     /// such a value.
     fn attempt(&mut self, cx: &mut Context) -> Outcome;
-
-    /// Refuses, by name, unless [`record`](Self::record) is right for this equation.
-    fn check_recordable(&self, system: &System) -> Result<()> {
-        Err(system.unsupported("only general linear, Rosenbrock and BDF schemes have sensitivities"))
-    }
-
-    /// [`attempt`](Self::attempt), which also writes on the tape how it and its acceptance vary.
-    fn record(&mut self, cx: &mut Context, _tape: &mut Tape) -> Outcome {
-        self.attempt(cx)
-    }
 
     /// The accepted state, the last attempt's candidate, and its local error estimate if it made one.
     fn attempted(&mut self) -> Attempted<'_>;
@@ -64,7 +111,7 @@ pub(crate) trait Stepper: Send {
     /// Makes the candidate the state.
     fn accept(&mut self);
 
-    /// A whole step whose candidate nothing else needs to see: an attempt, and its acceptance unless it fails.
+    /// An attempt and, unless it fails, its acceptance. A stepper overrides this where it can be faster.
     fn advance(&mut self, cx: &mut Context) -> Outcome {
         self.attempt(cx)?;
         check_if_small(cx, self.attempted().candidate)?;
@@ -78,12 +125,17 @@ pub(crate) trait Stepper: Send {
         Ok(None)
     }
 
-    /// How the steps of this scheme depend on each other.
-    fn memory(&self) -> Memory {
-        Memory::None
+    /// Refuses, by name, unless [`record`](Self::record) is right for this equation.
+    fn check_recordable(&self, equation: &Equation) -> Result<()> {
+        Err(equation.unsupported("only general linear, Rosenbrock and BDF schemes have sensitivities"))
     }
 
-    /// The phase that the next step runs, counted from 0, and whether it is still one of the start-up.
+    /// [`attempt`](Self::attempt), which also writes the linearisation of the step and of its acceptance on the tape.
+    fn record(&mut self, cx: &mut Context, _tape: &mut Tape) -> Outcome {
+        self.attempt(cx)
+    }
+
+    /// The phase that the next step runs, counted from 0, and whether that is a start-up phase.
     fn phase(&self) -> (usize, bool) {
         (0, false)
     }
@@ -93,27 +145,24 @@ pub(crate) trait Stepper: Send {
         vec![(Input::SOLUTION, 0.0, self.state())]
     }
 
-    /// Builds the history from `past` states and their times, newest first, and so skips the start-up.
-    /// `cx.span` starts at the present time. If it fails, nothing has changed.
+    /// Builds the history from `past` states and their times, newest first, and so skips the start-up. The span starts
+    /// at the present time. The outer error refuses the input; the inner one is an operator's. Neither changes anything.
     fn seed(&mut self, _cx: &mut Context, _past: &[(f64, &[f64])]) -> Result<Outcome> {
         Ok(Ok(()))
     }
 
     /// Writes everything that has been accepted, the state first.
-    fn save(&self, sink: &mut dyn Sink);
+    fn save(&self, encoder: &mut dyn Encoder);
 
     /// Reads what a stepper of the same scheme and size saved. The steps that follow are the same, bit for bit.
-    fn load(&mut self, source: &mut dyn Source) -> Result<(), Damaged>;
+    fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged>;
 }
-
-/// Up to this many unknowns every result is checked at once, since one more pass costs next to nothing.
-const CHECKED_AT_ONCE: usize = 256;
 
 /// Fails if a small candidate is not finite. A large one is left to the passes of the next step.
 #[inline]
 pub(crate) fn check_if_small(cx: &mut Context, candidate: &[f64]) -> Outcome {
     if candidate.len() <= CHECKED_AT_ONCE && !all_finite(candidate) {
-        cx.fail_here(Cause::NonFinite)
+        cx.host.fail_locally(Cause::NonFinite)
     } else {
         Ok(())
     }
@@ -128,22 +177,10 @@ pub(crate) struct Attempted<'a> {
 }
 
 impl<'a> Attempted<'a> {
-    /// From the slots of a pool that holds the state in slot 0.
-    pub fn in_pool(pool: &'a mut Pool, candidate: usize, estimate: Option<(usize, usize)>) -> Self {
-        let (state, candidate, error) = pool.triple(0, candidate, estimate.map(|estimate| estimate.0));
-        Self { state, candidate, estimate: error.zip(estimate.map(|estimate| estimate.1)) }
+    /// From `buffers` with the state in slot 0. The `estimate` is its slot and its order.
+    fn in_buffers(buffers: &'a mut Buffers, candidate: usize, estimate: Option<(usize, usize)>) -> Self {
+        let (slot, order) = estimate.unzip();
+        let (state, candidate, error) = buffers.triple(0, candidate, slot);
+        Self { state, candidate, estimate: error.zip(order) }
     }
-}
-
-/// How the steps of a scheme depend on each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Memory {
-    /// Any step may follow any other.
-    None,
-    /// A history that follows a changing step, as long as it changes gently.
-    Flexible,
-    /// A history that a change of step discards.
-    Rigid,
-    /// The whole past, on equal steps: no error control, dense output or events.
-    Whole,
 }

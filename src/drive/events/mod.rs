@@ -1,148 +1,244 @@
-//! Locating the zeros of indicator functions on the dense output, and acting on them.
+//! Locating the zeros of the event functions, or *indicators*, on the dense output, and acting on them.
+//!
+//! Error control resolves the error, not the solution: it takes a parabola, or the slow motion of a stiff system, in
+//! very few steps. So a controlled step is first scanned, in pieces that resolve the indicators. In a piece where one
+//! changes its sign, the earliest zero is bracketed down to round-off, and the handlers are called there.
 
-mod scan;
-mod watch;
+mod indicator;
 
-pub(super) use watch::Watch;
-
-use self::watch::{HIGH, Indicator, LOW, TRIAL};
-use super::hooks::{Action, Direction, Hooks};
-use super::integrator::{EventRecord, Integrator};
-use super::stepping::resolution;
-use crate::error::{Cause, OperatorError, Outcome, Result, fail};
+use self::indicator::Indicator;
+use super::heading::resolution;
+use super::hooks::{Action, Direction};
+use super::integrator::EventRecord;
+use super::run::Run;
+use crate::error::{Cause, OperatorError, Outcome, fail};
+use crate::linalg::norm_max;
 use crate::operators::Operators;
+use crate::solution::Sampling;
+use crate::state::{Damaged, Decoder, Encoder};
 
-/// An indicator that has just fired counts as still at zero within this share of its size around the event.
+/// The fraction of a step that gives the indicators' slopes where no earlier step does.
+const FIRST_PIECE: f64 = 1.0 / 64.0;
+/// No piece is divided below this fraction of the step, since an indicator may jump.
+const MIN_PIECE: f64 = 1.0 / 1024.0;
+/// A piece is at most this many times the one before, so that it cannot span a period by chance.
+const MAX_PIECE_GROWTH: f64 = 2.0;
+/// A piece is halved if this many times an indicator's departure from a straight line could reach zero.
+const BEND_SAFETY: f64 = 3.0;
+/// An indicator that has just fired counts as still at zero within this fraction of its size around the event.
 const NOISE: f64 = 1e-13;
-
+/// An indicator at zero is first probed this fraction of the step later, or so many round-offs of the time if that is
+/// more. Each further probe lies so many times as far.
+const FIRST_PROBE: f64 = 1e-10;
+const FIRST_PROBE_RESOLUTIONS: f64 = 16.0;
+const PROBE_GROWTH: f64 = 32.0;
+/// Events within this many round-offs of the time are simultaneous.
+const SIMULTANEOUS: f64 = 8.0;
+/// An event that fires again within this many round-offs of the time has piled up.
+const PILED_UP: f64 = 1e3;
 /// A rebound that lasts no more steps than this is barely resolved.
 const FEW_STEPS: f64 = 8.0;
+/// The Illinois method bisects once in so many iterations, in case its secant crawls. That bounds their number.
+const BISECT_EVERY: usize = 8;
+const MAX_ITERATIONS: usize = 50 * BISECT_EVERY;
 
-/// How the state within the step is found.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Sampling {
-    Interpolated,
-    /// By stepping there, where a return to zero is too quick for the interpolant to show.
-    Stepped,
+/// The places in [`RootFinder::values`]: the two ends of a bracket, and a trial point.
+const LOW: usize = 0;
+const HIGH: usize = 1;
+const TRIAL: usize = 2;
+
+#[derive(Debug, Default)]
+pub(crate) struct RootFinder {
+    indicators: Vec<Indicator>,
+    /// The time at which they were last evaluated.
+    time: f64,
+    /// The length of the last piece that was scanned; zero if there is none.
+    last_piece: f64,
+    /// They come from a checkpoint, and may have been defined otherwise then.
+    restored: bool,
+    values: [Vec<f64>; 3],
+    records: Vec<EventRecord>,
 }
 
-impl Integrator {
+impl RootFinder {
+    pub fn records(&self) -> &[EventRecord] {
+        &self.records
+    }
+
+    pub fn replace_records(&mut self, records: Vec<EventRecord>) -> Vec<EventRecord> {
+        std::mem::replace(&mut self.records, records)
+    }
+
+    /// Puts the need to evaluate restored indicators where it is saved, so that a replay evaluates them too.
+    pub fn make_replayable(&mut self) {
+        if std::mem::take(&mut self.restored) {
+            self.time = f64::NAN;
+        }
+    }
+
     /// Evaluates the indicators at the present state, unless the last step left them there.
-    pub(super) fn arm<O: Operators>(
-        &mut self,
-        disturbed: bool,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Result<()> {
-        let count = hooks.events().len();
-        let known = self.watch.indicators.len() == count && self.watch.time == self.solution.time();
-        self.watch.indicators.resize(count, Indicator::default());
-        self.watch.values.iter_mut().for_each(|values| values.resize(count, 0.0));
-        self.scratch.resize(self.solution.state().len(), 0.0);
-        if disturbed || !known || self.watch.restored {
-            self.sample(1.0, Sampling::Interpolated, LOW, operators, hooks)
-                .map_err(|cause| self.solution.failure(cause))?;
-            self.watch.restored = false;
-            let mut all = self.watch.indicators.iter().zip(&self.watch.values[LOW]);
-            if disturbed || !known || all.any(|(indicator, &value)| indicator.value != value) {
-                self.watch.spacing = 0.0;
-                self.observe(LOW, self.solution.time());
+    pub(super) fn begin_step<O: Operators>(&mut self, run: &mut Run<O>, has_jumped: bool) -> Outcome {
+        let count = run.hooks.events().len();
+        let known = !has_jumped && self.indicators.len() == count && self.time == run.solution.time();
+        self.indicators.resize(count, Indicator::default());
+        self.values.iter_mut().for_each(|values| values.resize(count, 0.0));
+        if !known || self.restored {
+            self.evaluate(run, 1.0, Sampling::Interpolated, LOW)?;
+            self.restored = false;
+            if !known || self.indicators.iter().zip(&self.values[LOW]).any(|(old, &value)| old.value != value)
+            {
+                self.last_piece = 0.0;
+                self.observe(LOW, run.solution.time());
             }
         }
         Ok(())
-    }
-
-    fn observe(&mut self, place: usize, time: f64) {
-        self.watch
-            .indicators
-            .iter_mut()
-            .zip(&self.watch.values[place])
-            .for_each(|(indicator, &value)| indicator.observe(value));
-        self.watch.time = time;
-    }
-
-    /// Evaluates the indicators at the fraction `theta` of the step, and leaves the state there in the scratch.
-    fn sample<O: Operators>(
-        &mut self,
-        theta: f64,
-        how: Sampling,
-        place: usize,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Outcome {
-        if how == Sampling::Stepped && theta > 0.0 && theta < 1.0 {
-            self.solution.repeat_step(theta, &mut self.scratch, operators)?;
-        } else {
-            self.solution.dense_at(theta, &mut self.scratch, operators)?;
-        }
-        let values = &mut self.watch.values[place];
-        hooks.indicators(operators, self.solution.time_at(theta), &self.scratch, values);
-        self.solution.context(operators).sum(values)?;
-        values.iter().position(|value| value.is_nan()).map_or(Ok(()), |index| {
-            fail(Cause::Operator {
-                operator: "indicators",
-                error: OperatorError::fatal(format!("indicator {index} is NaN")),
-            })
-        })
-    }
-
-    fn any_fires(&self, directions: &[Direction], place: usize) -> bool {
-        let mut all = self.watch.indicators.iter().zip(directions).zip(&self.watch.values[place]);
-        all.any(|((indicator, &direction), &value)| indicator.fires(direction, value))
     }
 
     /// Handles the events in the last step as far as the fraction `last`, in order of time. Returns an action if
     /// one cut the step short.
     pub(super) fn handle_events<O: Operators>(
         &mut self,
+        run: &mut Run<O>,
         last: f64,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
     ) -> Outcome<Option<Action>> {
-        let (mut low, mut action) = (0.0, None);
-        while low < last && action.is_none() {
-            let high =
-                if self.solution.is_adaptive() { self.scan(low, last, operators, hooks)? } else { last };
-            (action, low) = (self.handle_between(low, high, operators, hooks)?, high);
+        let mut low = 0.0;
+        while low < last {
+            let high = if run.solution.is_adaptive() { self.scan(run, low, last)? } else { last };
+            if let Some(action) = self.handle_between(run, low, high)? {
+                return Ok(Some(action));
+            }
+            low = high;
         }
-        Ok(action)
+        Ok(None)
     }
 
-    /// The same for a part of the step.
+    fn observe(&mut self, place: usize, time: f64) {
+        self.indicators
+            .iter_mut()
+            .zip(&self.values[place])
+            .for_each(|(indicator, &value)| indicator.observe(value));
+        self.time = time;
+    }
+
+    /// Evaluates the indicators at the fraction `theta` of the step.
+    fn evaluate<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        theta: f64,
+        how: Sampling,
+        place: usize,
+    ) -> Outcome {
+        run.sample(theta, how)?;
+        let values = &mut self.values[place];
+        run.hooks.indicators(run.operators, run.solution.time_at(theta), run.sampled, values);
+        run.solution.sum(values, run.operators)?;
+        let Some(index) = values.iter().position(|value| value.is_nan()) else { return Ok(()) };
+        let error = OperatorError::fatal(format!("indicator {index} is NaN"));
+        fail(Cause::Operator { operator: "indicators", error })
+    }
+
+    /// The indicators that fire on reaching their values at this place.
+    fn firing(&self, directions: &[Direction], place: usize) -> impl Iterator<Item = usize> {
+        (0..self.indicators.len())
+            .filter(move |&i| self.indicators[i].fires(directions[i], self.values[place][i]))
+    }
+
+    fn start_bracket(&mut self) {
+        self.values[LOW]
+            .iter_mut()
+            .zip(&self.indicators)
+            .for_each(|(value, indicator)| *value = indicator.value);
+    }
+
+    /// Goes from the fraction `low` of the step towards `last` in pieces that resolve the indicators. Returns the
+    /// end of the first piece in which one changes its sign, or else `last`.
+    fn scan<O: Operators>(&mut self, run: &mut Run<O>, low: f64, last: f64) -> Outcome<f64> {
+        let h = run.solution.time() - run.solution.time_at(0.0);
+        self.start_bracket();
+        let mut from = low;
+        let mut max_piece = 1.0_f64;
+        while from < last {
+            let before = self.last_piece / h;
+            let piece = if before > 0.0 {
+                max_piece.min(MAX_PIECE_GROWTH * before).max(MIN_PIECE)
+            } else {
+                FIRST_PIECE
+            };
+            // Equal pieces leave no sliver, after which they would have to grow again.
+            let pieces = ((last - from) / piece).ceil();
+            let to = if pieces <= 1.0 { last } else { from + (last - from) / pieces };
+            self.evaluate(run, to, Sampling::Interpolated, TRIAL)?;
+            if before > 0.0 && piece > MIN_PIECE && self.may_turn_to_zero((to - from) * h) {
+                max_piece = 0.5 * (to - from);
+            } else if self.pass_piece((to - from) * h, from == low) {
+                return Ok(to);
+            } else {
+                (from, max_piece) = (to, 1.0);
+            }
+        }
+        Ok(last)
+    }
+
+    /// Whether, on a piece that lasts `length`, the parabola through an indicator's last three values bends nearly
+    /// enough to turn round, and to reach zero.
+    fn may_turn_to_zero(&self, length: f64) -> bool {
+        let mut all = self.indicators.iter().zip(&self.values[LOW]).zip(&self.values[TRIAL]);
+        all.any(|((indicator, from), to)| {
+            let bend = (to - from - indicator.slope * length) * length / (length + self.last_piece);
+            BEND_SAFETY * bend.abs() > (to - from).abs().max(from.abs().min(to.abs()))
+        })
+    }
+
+    /// Moves to the end of a piece, and tells whether an indicator has changed its sign. On the `first` piece, the
+    /// sign of one that is at zero means nothing.
+    fn pass_piece(&mut self, length: f64, first: bool) -> bool {
+        let mut changed = false;
+        for (index, indicator) in self.indicators.iter_mut().enumerate() {
+            let (from, to) = (self.values[LOW][index], self.values[TRIAL][index]);
+            indicator.slope = (to - from) / length;
+            changed |= !(first && indicator.side == 0.0) && from != 0.0 && from.signum() * to <= 0.0;
+        }
+        self.values.swap(LOW, TRIAL);
+        self.last_piece = length;
+        changed
+    }
+
+    /// [`handle_events`](Self::handle_events) for one piece.
     fn handle_between<O: Operators>(
         &mut self,
+        run: &mut Run<O>,
         mut low: f64,
         last: f64,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
     ) -> Outcome<Option<Action>> {
-        let (start, end) = (self.solution.time_at(0.0), self.solution.time());
-        let finest = resolution(start.abs().max(end.abs())) / (end - start).abs();
+        let (start, end) = (run.solution.time_at(0.0), run.solution.time());
+        let round_off = resolution(start.abs().max(end.abs())) / (end - start).abs();
         while low < last {
-            // An indicator at zero may leave it and come back within the step, so look just past the zero first.
-            let (mut high, mut how) = (last, Sampling::Interpolated);
-            let mut reach = (16.0 * finest).max(1e-10);
-            self.sample(last, Sampling::Interpolated, HIGH, operators, hooks)?;
-            while low + reach < last && self.may_have_returned(hooks.events()) {
-                let exact = if low == 0.0 { Sampling::Stepped } else { Sampling::Interpolated };
-                self.sample(low + reach, exact, TRIAL, operators, hooks)?;
-                if self.any_fires(hooks.events(), TRIAL) {
-                    (high, how) = (low + reach, exact);
-                    self.watch.values.swap(HIGH, TRIAL);
+            let mut high = last;
+            let mut how = Sampling::Interpolated;
+            self.evaluate(run, last, how, HIGH)?;
+            // An indicator at zero may leave it and come back within the step, so look just past the zero first. At the
+            // start of the step that takes repeated steps, since such a return is too quick for the interpolant to show.
+            let mut offset = (FIRST_PROBE_RESOLUTIONS * round_off).max(FIRST_PROBE);
+            while low + offset < last && self.may_have_returned(run.hooks.events(), start) {
+                let probing = if low == 0.0 { Sampling::Stepped } else { Sampling::Interpolated };
+                self.evaluate(run, low + offset, probing, TRIAL)?;
+                if self.firing(run.hooks.events(), TRIAL).next().is_some() {
+                    (high, how) = (low + offset, probing);
+                    self.values.swap(HIGH, TRIAL);
                     break;
                 }
-                if self.take_sides(hooks.events()) {
-                    how = exact;
+                if self.take_sides(run.hooks.events()) {
+                    how = probing;
                 }
-                reach *= 32.0;
+                offset *= PROBE_GROWTH;
             }
-            if !self.any_fires(hooks.events(), HIGH) {
-                self.refuse_sinking(operators)?;
-                self.observe(HIGH, self.solution.time_at(last));
+            if self.firing(run.hooks.events(), HIGH).next().is_none() {
+                self.detect_zeno(run)?;
+                self.observe(HIGH, run.solution.time_at(last));
                 break;
             }
-            low = self.locate(low, high, how, operators, hooks)?;
-            if let Some(action) = self.fire(low, (low + 8.0 * finest).min(last), how, operators, hooks)? {
+            low = self.locate(run, low, high, how)?;
+            if let Some(action) = self.fire(run, low, (low + SIMULTANEOUS * round_off).min(last), how)? {
                 return Ok(Some(action));
             }
         }
@@ -150,13 +246,13 @@ impl Integrator {
     }
 
     /// Whether an indicator with no side would fire if it had left for the side opposite to its final one, or has
-    /// just restarted the integration, and may be rebounding.
-    fn may_have_returned(&self, directions: &[Direction]) -> bool {
-        let mut all = self.watch.indicators.iter().zip(directions).zip(&self.watch.values[HIGH]);
+    /// restarted the integration at the `start` of this step, and may be rebounding.
+    fn may_have_returned(&self, directions: &[Direction], start: f64) -> bool {
+        let mut all = self.indicators.iter().zip(directions).zip(&self.values[HIGH]);
         all.any(|((indicator, &direction), &value)| {
             let returned = Indicator { side: -value.signum(), ..*indicator };
-            let restarted = indicator.chatters
-                || (indicator.crossed_to != 0.0 && indicator.fired_at == self.solution.time_at(0.0));
+            let restarted =
+                indicator.chatters || (indicator.crossed_to != 0.0 && indicator.fired_at == start);
             indicator.side == 0.0
                 && value.abs() > indicator.band
                 && (restarted || returned.fires(direction, value))
@@ -165,13 +261,10 @@ impl Integrator {
 
     /// Gives a side to the indicators that have left zero at the trial point. Tells whether one of them returns.
     fn take_sides(&mut self, directions: &[Direction]) -> bool {
-        let Watch { indicators, values, .. } = &mut self.watch;
         let mut returns = false;
-        for (index, indicator) in
-            indicators.iter_mut().enumerate().filter(|(_, indicator)| indicator.side == 0.0)
-        {
-            let (value, last) = (values[TRIAL][index], values[HIGH][index]);
-            if value.abs() > indicator.band.max(NOISE * last.abs()) {
+        for (index, indicator) in self.indicators.iter_mut().enumerate() {
+            let (value, last) = (self.values[TRIAL][index], self.values[HIGH][index]);
+            if indicator.side == 0.0 && value.abs() > indicator.band.max(NOISE * last.abs()) {
                 indicator.observe(value);
                 indicator.rebounded = indicator.side == -indicator.crossed_to;
                 returns |= indicator.fires(directions[index], last);
@@ -180,132 +273,141 @@ impl Integrator {
         returns
     }
 
-    /// Fails if an indicator bounced until the steps could not follow, and now sinks through unnoticed. The
-    /// solution goes back to the start of this step.
-    fn refuse_sinking(&mut self, operators: &mut dyn Operators) -> Outcome {
-        let start = self.solution.time_at(0.0);
-        let sinks = |(one, &last): (&Indicator, &f64)| {
-            one.chatters && !one.rebounded && one.side != -one.crossed_to && last * one.crossed_to > one.band
-        };
-        let Some(index) = self.watch.indicators.iter().zip(&self.watch.values[HIGH]).position(sinks) else {
+    /// Fails if the bounces of an indicator have accumulated at a finite time, so that it now sinks through zero
+    /// unnoticed. The solution goes back to the start of this step.
+    fn detect_zeno<O: Operators>(&self, run: &mut Run<O>) -> Outcome {
+        let mut all = self.indicators.iter().zip(&self.values[HIGH]);
+        let Some(index) = all.position(|(indicator, &value)| indicator.sinks_through(value)) else {
             return Ok(());
         };
-        self.solution.dense_at(0.0, &mut self.scratch, operators)?;
-        self.solution.set_back(start, &self.scratch);
+        run.sample(0.0, Sampling::Interpolated)?;
+        run.solution.set_back(run.solution.time_at(0.0), run.sampled);
         fail(Cause::EventsPileUp { index })
     }
 
     /// Narrows a bracket on the earliest zero by the Illinois method, down to round-off. Returns its far end.
-    fn locate<O: Operators>(
-        &mut self,
-        mut low: f64,
-        mut high: f64,
-        how: Sampling,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Outcome<f64> {
-        let Watch { indicators, values, .. } = &mut self.watch;
-        values[LOW].iter_mut().zip(&*indicators).for_each(|(value, indicator)| *value = indicator.value);
-        let (mut bias, mut last_moved) = (1.0, TRIAL);
-        for iteration in 0..400 {
-            let (from, to) = (self.solution.time_at(low), self.solution.time_at(high));
-            let [at_low, at_high, _] = &self.watch.values;
-            let firing = || {
-                (0..at_low.len()).filter(|&i| self.watch.indicators[i].fires(hooks.events()[i], at_high[i]))
-            };
+    fn locate<O: Operators>(&mut self, run: &mut Run<O>, low: f64, high: f64, how: Sampling) -> Outcome<f64> {
+        self.start_bracket();
+        let mut ends = [low, high];
+        // The weight of the low end in the secant. An end that stays put twice has its weight halved.
+        let mut weight = 1.0;
+        let mut last_moved = None;
+        for iteration in 1..=MAX_ITERATIONS {
+            let [from, to] = ends.map(|theta| run.solution.time_at(theta));
+            let [at_low, at_high, _] = &self.values;
+            let firing = || self.firing(run.hooks.events(), HIGH);
             if (to - from).abs() <= 0.25 * resolution(to)
-                || firing().all(|i| at_high[i] == 0.0 && iteration > 0)
+                || (iteration > 1 && firing().all(|i| at_high[i] == 0.0))
             {
                 break;
             }
             let secant =
-                firing().map(|i| bias * at_low[i] / (bias * at_low[i] - at_high[i])).fold(1.0, f64::min);
-            // Bisect now and then, in case the secant crawls, and keep clear of the ends so that both close in.
+                firing().map(|i| weight * at_low[i] / (weight * at_low[i] - at_high[i])).fold(1.0, f64::min);
+            // The trial point keeps clear of the ends, so that both close in.
             let margin = (0.125 * resolution(to) / (to - from).abs()).min(0.5);
-            let share =
-                if iteration % 8 == 7 || secant.is_nan() { 0.5 } else { secant.clamp(margin, 1.0 - margin) };
-            let trial = low + share * (high - low);
-            if !(low < trial && trial < high) {
+            let bisects = iteration % BISECT_EVERY == 0 || secant.is_nan();
+            let fraction = if bisects { 0.5 } else { secant.clamp(margin, 1.0 - margin) };
+            let trial = ends[LOW] + fraction * (ends[HIGH] - ends[LOW]);
+            if !(ends[LOW] < trial && trial < ends[HIGH]) {
                 break;
             }
-            self.sample(trial, how, TRIAL, operators, hooks)?;
-            let moved = if self.any_fires(hooks.events(), TRIAL) { HIGH } else { LOW };
-            *if moved == HIGH { &mut high } else { &mut low } = trial;
-            self.watch.values.swap(moved, TRIAL);
-            bias = if moved != last_moved {
-                1.0
-            } else if moved == HIGH {
-                0.5 * bias
-            } else {
-                2.0 * bias
-            };
-            last_moved = moved;
+            self.evaluate(run, trial, how, TRIAL)?;
+            let moved = if self.firing(run.hooks.events(), TRIAL).next().is_some() { HIGH } else { LOW };
+            ends[moved] = trial;
+            self.values.swap(moved, TRIAL);
+            let again = last_moved.replace(moved) == Some(moved);
+            weight = if again { weight * if moved == HIGH { 0.5 } else { 2.0 } } else { 1.0 };
         }
-        Ok(high)
+        Ok(ends[HIGH])
     }
 
-    /// Calls the handlers of the events at `theta`, with those up to `beyond`, from which only round-off parts them.
+    /// Calls the handlers of the events at the fraction `theta`, and of those that follow by `beyond`.
     fn fire<O: Operators>(
         &mut self,
+        run: &mut Run<O>,
         theta: f64,
         beyond: f64,
         how: Sampling,
-        operators: &mut O,
-        hooks: &mut dyn Hooks<O>,
     ) -> Outcome<Option<Action>> {
-        let (start, end, time) =
-            (self.solution.time_at(0.0), self.solution.time(), self.solution.time_at(theta));
-        self.serve((end - start).signum(), time, operators, hooks)?;
-        self.sample(1.0, how, LOW, operators, hooks)?;
-        self.sample(beyond, how, TRIAL, operators, hooks)?;
-        self.sample(theta, how, HIGH, operators, hooks)?;
-        let step = self.solution.steps() as f64;
-        let (before, mut action, mut piled_up) = (self.scratch.clone(), Action::Continue, None);
-        for (index, indicator) in self.watch.indicators.iter_mut().enumerate() {
-            let ([at_end, here, after], direction) =
-                ([LOW, HIGH, TRIAL].map(|place| self.watch.values[place][index]), hooks.events()[index]);
+        let time = run.solution.time_at(theta);
+        run.serve_outputs((run.solution.time() - run.solution.time_at(0.0)).signum(), time)?;
+        self.evaluate(run, 1.0, how, LOW)?;
+        self.evaluate(run, beyond, how, TRIAL)?;
+        self.evaluate(run, theta, how, HIGH)?;
+        let step = run.solution.steps() as f64;
+        let before = run.sampled.clone();
+        let mut action = Action::Continue;
+        let mut piled_up = None;
+        for (index, indicator) in self.indicators.iter_mut().enumerate() {
+            let [at_end, here, after] = [LOW, HIGH, TRIAL].map(|place| self.values[place][index]);
+            let direction = run.hooks.events()[index];
             if !(indicator.fires(direction, here) || indicator.fires(direction, after)) {
                 indicator.observe(here);
                 continue;
             }
-            let again = indicator.crossed_to == -indicator.side;
-            if again && (time - indicator.fired_at).abs() <= 1e3 * resolution(time) {
+            let same_way = indicator.crossed_to == -indicator.side;
+            if same_way && (time - indicator.fired_at).abs() <= PILED_UP * resolution(time) {
                 piled_up = Some(index);
             }
-            let size = [indicator.value, at_end]
-                .into_iter()
-                .filter(|value| value.is_finite())
-                .fold(0.0, |most, value| value.abs().max(most));
-            let band = (4.0 * here.abs()).max(after.abs()).max(NOISE * size);
-            let chatters = indicator.rebounded && step - indicator.fired_in_step <= FEW_STEPS;
+            let size = norm_max([indicator.value, at_end].iter().filter(|value| value.is_finite()));
             *indicator = Indicator {
                 value: here,
                 slope: indicator.slope,
                 side: 0.0,
-                band,
+                band: (4.0 * here.abs()).max(after.abs()).max(NOISE * size),
                 crossed_to: -indicator.side,
                 fired_at: time,
                 fired_in_step: step,
                 rebounded: false,
-                chatters,
+                chatters: indicator.rebounded && step - indicator.fired_in_step <= FEW_STEPS,
             };
             log::debug!("event {index} at t = {time}");
             self.records.push(EventRecord { index, time });
-            action = action.max(hooks.handle(operators, index, time, &mut self.scratch));
+            action = action.max(run.hooks.handle(run.operators, index, time, run.sampled));
         }
-        self.watch.time = time;
-        let changed = if self.scratch == before { Action::Continue } else { Action::Restart };
-        let action = self.strongest(action.max(changed), operators)?;
+        self.time = time;
+        let changed = if *run.sampled == before { Action::Continue } else { Action::Restart };
+        let action = run.strongest(action.max(changed))?;
         if action == Action::Continue && piled_up.is_none() {
             return Ok(None);
         }
-        self.solution.set_back(time, &self.scratch);
+        run.solution.set_back(time, run.sampled);
         if let Some(index) = piled_up {
             return fail(Cause::EventsPileUp { index });
         }
         // What the caller sees next is on its constraints. The state still counts as changed for the next step.
-        self.solution.settle(operators)?;
-        self.solution.restart();
+        run.solution.reinitialise(run.operators)?;
+        run.solution.restart();
         Ok(Some(action))
+    }
+
+    /// Saves all but the records.
+    pub(super) fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.values(&[self.time, self.last_piece]);
+        encoder.count(self.indicators.len());
+        self.indicators.iter().for_each(|indicator| indicator.save(encoder));
+    }
+
+    pub(super) fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        [self.time, self.last_piece] = decoder.array()?;
+        self.indicators =
+            (0..decoder.count(usize::MAX)?).map(|_| Indicator::load(decoder)).collect::<Result<_, _>>()?;
+        self.restored = false;
+        Ok(())
+    }
+
+    pub(super) fn save_records(&self, encoder: &mut dyn Encoder) {
+        encoder.count(self.records.len());
+        self.records.iter().for_each(|record| encoder.values(&[record.index as f64, record.time]));
+    }
+
+    /// Loads the records, which only a checkpoint file has.
+    pub(super) fn restore_records(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        self.restored = true;
+        self.records.clear();
+        for _ in 0..decoder.count(usize::MAX)? {
+            self.records.push(EventRecord { index: decoder.count(usize::MAX)?, time: decoder.value()? });
+        }
+        Ok(())
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! An *age* is how long before the end of the step a past state lies, in units of the step. State j has slot j.
 
-use crate::state::Weighted;
+use crate::linalg::Weighted;
 
 /// The formula for the ages that it was last fitted to.
 pub(super) struct Formula {

@@ -6,10 +6,10 @@
 //! scheme's explicit weights: its interpolant over the step is integrated exactly.
 
 use super::krylov::Krylov;
-use super::{Leg, MOST_FUNCTIONS, taylor_weights};
-use crate::algebra::Context;
+use super::{Leg, MAX_FUNCTIONS, taylor_weights};
 use crate::error::{Cause, OperatorError, Outcome, fail};
-use crate::state::{Pool, Weighted, axpy, magnitude, scaled};
+use crate::linalg::{Buffers, Reduce, Weighted, axpy, norm1, scaled};
+use crate::system::Context;
 use crate::tableau::Part;
 
 /// Two products that should agree may differ by this share, which leaves room for an iterative operator.
@@ -38,13 +38,13 @@ impl Operator {
     fn move_to(&mut self, cx: &mut Context, t: f64) -> Outcome {
         self.t = t;
         self.argument.fill(0.0);
-        cx.term(Part::Implicit, t, &self.argument, &mut self.offset)
+        cx.host.term(Part::Implicit, t, &self.argument, &mut self.offset)
     }
 
     /// `out` = `factor` L x.
     fn product(&mut self, cx: &mut Context, factor: f64, x: &[f64], out: &mut [f64]) -> Outcome {
         scaled(self.gain, x, &mut self.argument);
-        cx.term(Part::Implicit, self.t, &self.argument, out)?;
+        cx.host.term(Part::Implicit, self.t, &self.argument, out)?;
         let factor = factor / self.gain;
         out.iter_mut().zip(&self.offset).for_each(|(out, offset)| *out = factor * (*out - offset));
         Ok(())
@@ -58,28 +58,28 @@ impl Affine {
         Self {
             krylov: Krylov::new(size, total),
             sources: vec![zeros.clone(); degree + 1],
-            vectors: vec![zeros.clone(); MOST_FUNCTIONS - 1],
+            vectors: vec![zeros.clone(); MAX_FUNCTIONS - 1],
             operator: Operator { t: 0.0, offset: zeros.clone(), gain: 1.0, argument: zeros },
         }
     }
 
-    /// Samples the source over `cx.span`, and gets the products ready.
+    /// Samples the source over `cx.span()`, and gets the products ready.
     pub fn prepare(&mut self, cx: &mut Context) -> Outcome {
         let (degree, q) = (self.sources.len() - 1, &mut self.operator.argument);
         let mut size = 0.0;
         for (j, source) in self.sources.iter_mut().enumerate() {
-            let t = cx.span.at(j as f64 / degree as f64);
+            let t = cx.span().at(j as f64 / degree as f64);
             q.fill(0.0);
-            cx.impose(t, q)?;
-            cx.term(Part::Implicit, t, q, source)?;
-            cx.invert_mass(t, q, source)?;
-            size += magnitude(source);
+            cx.impose_dirichlet(t, q)?;
+            cx.host.term(Part::Implicit, t, q, source)?;
+            cx.solve_mass(t, q, source)?;
+            size += norm1(source);
         }
         if let [first, later @ ..] = &mut self.sources[..] {
             later.iter_mut().for_each(|source| axpy(-1.0, first, source));
         }
         // The round-off in b then changes h A x by far less than that in x.
-        let gain = 1024.0 * cx.total(size)? * cx.span.h.abs();
+        let gain = 1024.0 * cx.host.total(size)? * cx.span().h.abs();
         if !gain.is_finite() {
             return fail(Cause::NonFinite);
         }
@@ -94,21 +94,21 @@ impl Affine {
         x.iter_mut()
             .zip(1..)
             .for_each(|(x, i)| *x = (0.618_033_988_749_895 * f64::from(i % 4099).powi(2)).fract() - 0.3);
-        cx.system.clear_dirichlet(x);
-        self.operator.move_to(cx, cx.span.end)?;
+        cx.host.equation.clear_dirichlet(x);
+        self.operator.move_to(cx, cx.span().end)?;
         self.operator.product(cx, 1.0, x, late)?;
-        cx.system.clear_dirichlet(&mut self.operator.offset);
-        let offset = magnitude(&self.operator.offset);
+        cx.host.equation.clear_dirichlet(&mut self.operator.offset);
+        let offset = norm1(&self.operator.offset);
         x.iter_mut().for_each(|x| *x *= -2.0);
-        self.operator.move_to(cx, cx.span.start)?;
+        self.operator.move_to(cx, cx.span().start)?;
         self.operator.product(cx, -0.5, x, early)?;
         axpy(-1.0, late, early);
         for vector in [&mut *early, late, &mut self.operator.offset] {
-            cx.system.clear_dirichlet(vector);
+            cx.host.equation.clear_dirichlet(vector);
         }
-        let offsets = (offset + magnitude(&self.operator.offset)) / self.operator.gain;
-        let mut sizes = [magnitude(early), magnitude(late) + offsets];
-        cx.sum(&mut sizes)?;
+        let offsets = (offset + norm1(&self.operator.offset)) / self.operator.gain;
+        let mut sizes = [norm1(early), norm1(late) + offsets];
+        cx.host.sum(&mut sizes)?;
         if sizes[0] > AFFINE_WITHIN * sizes[1] {
             let error =
                 OperatorError::fatal("as a matrix-free linear part it must be L y + b(t) with a constant L");
@@ -122,15 +122,15 @@ impl Affine {
         &mut self,
         cx: &mut Context,
         leg: Leg,
-        pool: &mut Pool,
+        buffers: &mut Buffers,
         terms: &[Weighted],
         target: usize,
     ) -> Outcome {
         let Self { krylov, operator, sources, vectors } = self;
-        let tau = leg.length() * cx.span.h;
+        let tau = leg.length() * cx.span().h;
         for (k, vector) in vectors.iter_mut().enumerate() {
             match terms.get(k + 1) {
-                Some(term) => scaled(term.weight, pool.get(term.slot), vector),
+                Some(term) => scaled(term.weight, buffers.get(term.slot), vector),
                 None => vector.fill(0.0),
             }
         }
@@ -143,13 +143,13 @@ impl Affine {
                 (0..=degree).for_each(|k| axpy(tau * weights[k], source, &mut vectors[k]));
             }
         }
-        let (first, u) = pool.pair(terms[0].slot, target);
+        let (first, u) = buffers.pair(terms[0].slot, target);
         scaled(terms[0].weight, first, u);
         let mut product = |cx: &mut Context, x: &[f64], out: &mut [f64]| {
             operator.product(cx, tau, x, out)?;
-            cx.invert_mass(operator.t, x, out)
+            cx.solve_mass(operator.t, x, out)
         };
-        let vectors: [&[f64]; MOST_FUNCTIONS - 1] = std::array::from_fn(|k| &vectors[k][..]);
+        let vectors: [&[f64]; MAX_FUNCTIONS - 1] = std::array::from_fn(|k| &vectors[k][..]);
         krylov.apply(cx, &mut product, &vectors, u)
     }
 }

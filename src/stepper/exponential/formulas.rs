@@ -1,9 +1,9 @@
 //! One step of each scheme, in terms of the linear flow and the explicit term N.
 
-use super::{ExponentialStepper, Flow, Leg, MOST_DEPTH, slot, taylor_weights};
-use crate::algebra::Context;
+use super::{ExponentialStepper, Flow, Leg, MAX_DEPTH, slot, taylor_weights};
 use crate::error::{Cause, Outcome};
-use crate::state::{Weighted, all_finite};
+use crate::linalg::{Weighted, all_finite};
+use crate::system::Context;
 use crate::tableau::Part;
 
 use slot::{CANDIDATE, FREE, N1, N2, N3, N4, STAGE, STATE, V1, V2, V3, V4};
@@ -15,39 +15,39 @@ fn term(weight: f64, slot: usize) -> Weighted {
 impl ExponentialStepper {
     /// Gets the flow ready and evaluates N at the state. Returns the slot of the vector that the flow acts on.
     pub(super) fn open(&mut self, cx: &mut Context) -> Outcome<usize> {
-        let (t, (y, rate)) = (cx.span.start, self.pool.pair(STATE, N1));
+        let (t, (y, rate)) = (cx.span().start, self.buffers.pair(STATE, N1));
         cx.before_stage(1, t);
         cx.after_stage(1, t, y);
-        cx.rate(Part::Explicit, t, y, rate)?;
+        cx.stage_derivative(Part::Explicit, t, y, rate)?;
         match &mut self.flow {
             Flow::Tables(tables) => tables.follow(cx)?,
             Flow::Affine(affine) => affine.prepare(cx)?,
         }
-        if cx.system.lifting().is_none() {
+        if cx.host.equation.lifting().is_none() {
             return Ok(STATE);
         }
-        let (y, free) = self.pool.pair(STATE, FREE);
+        let (y, free) = self.buffers.pair(STATE, FREE);
         free.copy_from_slice(y);
-        cx.remove_dirichlet_error(t, y, free)?;
+        cx.remove_dirichlet(t, y, free)?;
         Ok(FREE)
     }
 
     /// y₁ = eʰᴸ (y + h N).
     pub(super) fn lawson_euler(&mut self, cx: &mut Context, y: usize) -> Outcome {
-        self.combine(cx, V1, &[term(1.0, y), term(cx.span.h, N1)])?;
+        self.combine(cx, V1, &[term(1.0, y), term(cx.span().h, N1)])?;
         self.advance(cx, Leg::Whole, &[term(1.0, V1)], CANDIDATE)
     }
 
     /// y₁ = eʰᴸ y + h Σ φₖ₊₁(hL) P⁽ᵏ⁾(0), where P(θ) interpolates the latest N at their own times
     /// (Nørsett 1969).
     pub(super) fn norsett(&mut self, cx: &mut Context, y: usize) -> Outcome {
-        let (h, points) = (cx.span.h, self.depth + 1);
+        let (h, points) = (cx.span().h, self.depth + 1);
         let node = |lag: usize| -self.steps[..lag].iter().sum::<f64>() / h;
-        let weights: [_; MOST_DEPTH + 1] =
+        let weights: [_; MAX_DEPTH + 1] =
             std::array::from_fn(|lag| taylor_weights(points, node, lag.min(self.depth)));
         let terms = [term(1.0, y), term(h, N1), term(h, V1), term(h, V2), term(h, V3)];
         for (k, derivative) in terms[1..=points].iter().enumerate().skip(1) {
-            let row: [_; MOST_DEPTH + 1] = std::array::from_fn(|lag| term(weights[lag][k], slot::rate(lag)));
+            let row: [_; MAX_DEPTH + 1] = std::array::from_fn(|lag| term(weights[lag][k], slot::rate(lag)));
             self.combine(cx, derivative.slot, &row[..points])?;
         }
         self.advance(cx, Leg::Whole, &terms[..=points], CANDIDATE)
@@ -55,7 +55,7 @@ impl ExponentialStepper {
 
     /// Cox and Matthews (2002), with the weights written in φ-functions.
     pub(super) fn etdrk4(&mut self, cx: &mut Context, y: usize) -> Outcome {
-        let (h, half) = (cx.span.h, 0.5 * cx.span.h);
+        let (h, half) = (cx.span().h, 0.5 * cx.span().h);
         self.stage(cx, 2, 0.5, V1, N2, |this, cx| {
             this.advance(cx, Leg::First, &[term(1.0, y), term(half, N1)], V1)
         })?;
@@ -73,7 +73,7 @@ impl ExponentialStepper {
 
     /// The classical Runge–Kutta scheme on e⁻ᵗᴸ y (Lawson 1967), in four flows over half a step.
     pub(super) fn lawson_rk4(&mut self, cx: &mut Context, y: usize) -> Outcome {
-        let h = cx.span.h;
+        let h = cx.span().h;
         self.stage(cx, 2, 0.5, V3, N2, |this, cx| {
             this.advance(cx, Leg::First, &[term(1.0, y)], V1)?;
             this.advance(cx, Leg::Unforced, &[term(1.0, N1)], V2)?;
@@ -99,31 +99,31 @@ impl ExponentialStepper {
         rate: usize,
         build: impl FnOnce(&mut Self, &mut Context) -> Outcome,
     ) -> Outcome {
-        let t = cx.span.at(c);
+        let t = cx.span().at(c);
         cx.before_stage(stage, t);
         build(self, cx)?;
-        if cx.constrains() {
+        if cx.host.equation.has_constraints() {
             // A later stage may go on from the value as it was.
-            let (raw, constrained) = self.pool.pair(value, STAGE);
+            let (raw, constrained) = self.buffers.pair(value, STAGE);
             constrained.copy_from_slice(raw);
-            cx.settle(t, constrained)?;
+            cx.constrain_state(t, constrained)?;
             value = STAGE;
         }
-        let (y, out) = self.pool.pair(value, rate);
+        let (y, out) = self.buffers.pair(value, rate);
         cx.after_stage(stage, t, y);
-        cx.rate(Part::Explicit, t, y, out)
+        cx.stage_derivative(Part::Explicit, t, y, out)
     }
 
     fn combine(&mut self, cx: &mut Context, target: usize, terms: &[Weighted]) -> Outcome {
-        if self.pool.combine(target, terms) { Ok(()) } else { cx.fail_here(Cause::NonFinite) }
+        if self.buffers.combine(target, terms) { Ok(()) } else { cx.host.fail_locally(Cause::NonFinite) }
     }
 
     /// `target` = Σ φₖ(τL) `terms[k]`, with τ the length of the leg.
     fn advance(&mut self, cx: &mut Context, leg: Leg, terms: &[Weighted], target: usize) -> Outcome {
         match &mut self.flow {
-            Flow::Tables(tables) => tables.apply(cx.span.h, leg, &mut self.pool, terms, target),
-            Flow::Affine(affine) => affine.apply(cx, leg, &mut self.pool, terms, target)?,
+            Flow::Tables(tables) => tables.apply(cx.span().h, leg, &mut self.buffers, terms, target),
+            Flow::Affine(affine) => affine.apply(cx, leg, &mut self.buffers, terms, target)?,
         }
-        if all_finite(self.pool.get(target)) { Ok(()) } else { cx.fail_here(Cause::NonFinite) }
+        if all_finite(self.buffers.get(target)) { Ok(()) } else { cx.host.fail_locally(Cause::NonFinite) }
     }
 }

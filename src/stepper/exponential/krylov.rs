@@ -5,18 +5,18 @@
 //! small space. Where that space does not reach to θ = 1, it is built anew after a substep. Nothing is carried
 //! from one call to the next, and every decision rests on sums over all ranks.
 
-use super::MOST_FUNCTIONS;
+use super::MAX_FUNCTIONS;
 use super::matrix::{MatrixFunctions, PORTABLE_SIZE};
 use super::phi::INVERSE_FACTORIALS;
-use crate::algebra::Context;
 use crate::error::{Cause, Outcome, fail};
-use crate::state::{axpy, dot, magnitude};
+use crate::linalg::{Reduce, axpy, dot, norm1};
+use crate::system::Context;
 
-const MOST_VECTORS: usize = 40;
-const _: () = assert!(MOST_VECTORS < PORTABLE_SIZE, "all ranks must find the same small exponential");
+const MAX_VECTORS: usize = 40;
+const _: () = assert!(MAX_VECTORS < PORTABLE_SIZE, "all ranks must find the same small exponential");
 /// The dimensions at which a space is tried before it is full.
 const TRIED_AT: [usize; 6] = [3, 6, 10, 15, 21, 29];
-const MOST_SUBSTEPS: usize = 100_000;
+const MAX_SUBSTEPS: usize = 100_000;
 /// A product that keeps less than this share after orthogonalisation lies within the space.
 const BREAKDOWN: f64 = 1e-18;
 
@@ -26,7 +26,7 @@ pub(super) type Product<'a> = dyn FnMut(&mut Context, &[f64], &mut [f64]) -> Out
 pub(super) struct Krylov {
     /// Each vector is this rank's unknowns, followed by the xₖ, which all ranks hold.
     basis: Vec<Vec<f64>>,
-    hessenberg: Vec<[f64; MOST_VECTORS + 1]>,
+    hessenberg: Vec<[f64; MAX_VECTORS + 1]>,
     exponential: Vec<f64>,
     work: MatrixFunctions,
 }
@@ -40,10 +40,10 @@ struct Forcing<'a> {
 impl Krylov {
     /// For `size` unknowns on this rank and `total` on all.
     pub fn new(size: usize, total: f64) -> Self {
-        let most = (total as usize).saturating_add(MOST_FUNCTIONS).min(MOST_VECTORS) + 1;
+        let most = (total as usize).saturating_add(MAX_FUNCTIONS).min(MAX_VECTORS) + 1;
         Self {
-            basis: (0..most).map(|_| vec![0.0; size + MOST_FUNCTIONS]).collect(),
-            hessenberg: vec![[0.0; MOST_VECTORS + 1]; most],
+            basis: (0..most).map(|_| vec![0.0; size + MAX_FUNCTIONS]).collect(),
+            hessenberg: vec![[0.0; MAX_VECTORS + 1]; most],
             exponential: vec![0.0; most * most],
             work: MatrixFunctions::new(most),
         }
@@ -57,19 +57,19 @@ impl Krylov {
         vectors: &[&[f64]],
         u: &mut [f64],
     ) -> Outcome {
-        let mut sizes = [0.0; MOST_FUNCTIONS];
-        sizes.iter_mut().zip(vectors).for_each(|(size, vector)| *size = magnitude(vector));
-        cx.sum(&mut sizes)?;
+        let mut sizes = [0.0; MAX_FUNCTIONS];
+        sizes.iter_mut().zip(vectors).for_each(|(size, vector)| *size = norm1(vector));
+        cx.host.sum(&mut sizes)?;
         let used = sizes.iter().rposition(|&size| size != 0.0).map_or(0, |last| last + 1);
         let mut forcing = Forcing { vectors: &vectors[..used], scale: sizes.iter().sum() };
         if used > 0 {
             // Squares of the raw values might overflow or vanish.
             let rough = forcing.scale.max(f64::MIN_POSITIVE);
             let squares = vectors.iter().flat_map(|vector| *vector).map(|v| (v / rough).powi(2)).sum();
-            forcing.scale = (rough * cx.total(squares)?.sqrt()).max(f64::MIN_POSITIVE);
+            forcing.scale = (rough * cx.host.total(squares)?.sqrt()).max(f64::MIN_POSITIVE);
         }
         let (mut left, mut reach) = (1.0, 1.0);
-        for _ in 0..MOST_SUBSTEPS {
+        for _ in 0..MAX_SUBSTEPS {
             let size = self.start(cx, &forcing, 1.0 - left, u)?;
             if size == 0.0 {
                 return Ok(());
@@ -89,7 +89,7 @@ impl Krylov {
 
     /// Makes (u, x) at `theta` the first basis vector, and returns its length.
     fn start(&mut self, cx: &mut Context, forcing: &Forcing, theta: f64, u: &[f64]) -> Outcome<f64> {
-        let rough = cx.total(magnitude(u))? + forcing.scale;
+        let rough = cx.host.total(norm1(u))? + forcing.scale;
         if !rough.is_finite() {
             return fail(Cause::NonFinite);
         }
@@ -102,7 +102,7 @@ impl Krylov {
         for k in 0..forcing.vectors.len() {
             shared[k] = forcing.scale / rough * theta.powi(k as i32) * INVERSE_FACTORIALS[k];
         }
-        let length = (cx.total(dot(own, own))? + dot(shared, shared)).sqrt();
+        let length = (cx.host.total(dot(own, own))? + dot(shared, shared)).sqrt();
         self.basis[0].iter_mut().for_each(|value| *value /= length);
         Ok(rough * length)
     }
@@ -117,7 +117,7 @@ impl Krylov {
         left: f64,
         reach: &mut f64,
     ) -> Outcome<(usize, f64)> {
-        let (tolerance, most) = (cx.system.settings.solver_tolerance.max(1e-16), self.basis.len() - 1);
+        let (tolerance, most) = (cx.host.equation.settings.solver_tolerance.max(1e-16), self.basis.len() - 1);
         for dimension in 1..=most {
             if self.extend(cx, product, forcing, dimension)? {
                 self.project(dimension, left);
@@ -149,7 +149,7 @@ impl Krylov {
         forcing: &Forcing,
         new: usize,
     ) -> Outcome<bool> {
-        let (n, (old, rest)) = (cx.system.size, self.basis.split_at_mut(new));
+        let (n, (old, rest)) = (cx.host.equation.size, self.basis.split_at_mut(new));
         let (last, next, column) = (&old[new - 1], &mut rest[0], &mut self.hessenberg[new - 1]);
         product(cx, &last[..n], &mut next[..n])?;
         next[n..].fill(0.0);
@@ -159,18 +159,18 @@ impl Krylov {
         }
         column.fill(0.0);
         for _ in 0..2 {
-            let mut shares = [0.0; MOST_VECTORS];
+            let mut shares = [0.0; MAX_VECTORS];
             shares.iter_mut().zip(&*old).for_each(|(share, vector)| *share = dot(&vector[..n], &next[..n]));
-            cx.sum(&mut shares[..new])?;
+            cx.host.sum(&mut shares[..new])?;
             shares.iter_mut().zip(&*old).for_each(|(share, vector)| *share += dot(&vector[n..], &next[n..]));
             shares.iter().zip(&*old).for_each(|(share, vector)| axpy(-share, vector, next));
             axpy(1.0, &shares, column);
         }
-        let length = (cx.total(dot(&next[..n], &next[..n]))? + dot(&next[n..], &next[n..])).sqrt();
+        let length = (cx.host.total(dot(&next[..n], &next[..n]))? + dot(&next[n..], &next[n..])).sqrt();
         if !length.is_finite() {
             return fail(Cause::NonFinite);
         }
-        if length <= BREAKDOWN * magnitude(column) {
+        if length <= BREAKDOWN * norm1(column) {
             return Ok(true);
         }
         column[new] = length;

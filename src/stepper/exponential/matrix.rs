@@ -8,7 +8,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::phi::INVERSE_FACTORIALS;
-use crate::state::{axpy, magnitude};
+use crate::linalg::{axpy, norm1};
 
 /// The series is summed at a norm of at most this, where its remainder is below round-off.
 const SERIES_NORM: f64 = 0.25;
@@ -36,7 +36,7 @@ impl MatrixFunctions {
         let (area, count) = (n * n, out.len() / (n * n));
         let (x, product, shift) = (&mut self.scaled[..area], &mut self.product[..area], &mut self.shift[..n]);
         x.iter_mut().enumerate().for_each(|(at, x)| *x = entry(at / n, at % n));
-        let mut norm = x.chunks(n).map(magnitude).fold(0.0, f64::max);
+        let mut norm = x.chunks(n).map(norm1).fold(0.0, f64::max);
         if !norm.is_finite() {
             return out.fill(f64::NAN);
         }

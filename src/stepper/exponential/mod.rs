@@ -9,21 +9,21 @@ mod tables;
 
 use self::affine::Affine;
 use self::tables::Tables;
-use super::{Attempted, Memory, Stepper};
-use crate::algebra::{Context, Index};
+use super::{Attempted, History, MAX_STEP_RATIO, Properties, Stepper};
 use crate::error::{Error, Outcome, Result};
-use crate::operators::{LinearPart, Mass, Provides};
-use crate::state::{Damaged, Pool, Sink, Source};
+use crate::linalg::{Buffers, Reduce};
+use crate::operators::LinearPart;
+use crate::scheme::Exponential;
+use crate::state::{Damaged, Decoder, Encoder};
+use crate::system::Context;
 use crate::tableau::{Input, Part};
 
 /// φ₀ to φ₅: the last takes the quartic term of a source.
-const MOST_FUNCTIONS: usize = 6;
+const MAX_FUNCTIONS: usize = 6;
 /// The most past values of the explicit term that a scheme keeps.
-const MOST_DEPTH: usize = 3;
-/// A history says little about a step that is more than this many times one of its own.
-const LARGEST_RATIO: f64 = 50.0;
+const MAX_DEPTH: usize = 3;
 
-/// The pool's buffers. A scheme touches only some, and the others are never paged in.
+/// The slots of the buffers. A scheme touches only some, and the others are never paged in.
 mod slot {
     pub const STATE: usize = 0;
     pub const CANDIDATE: usize = 1;
@@ -48,64 +48,32 @@ mod slot {
     }
 }
 
-/// An exponential scheme.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Exponential {
-    LawsonEuler,
-    /// The exponential Adams–Bashforth method of order 1 to 4.
-    Norsett {
-        order: usize,
-    },
-    Etdrk4,
-    LawsonRk4,
-}
+impl ExponentialStepper {
+    pub fn new(scheme: Exponential, y: &[f64], cx: &mut Context) -> Result<Self> {
+        let equation = cx.host.equation;
+        let linear = cx.host.linear_part().cloned();
+        let linear = cx.require().linear_part(linear)?;
 
-impl Exponential {
-    /// The stepper for this scheme, starting from `y`.
-    pub fn stepper(&self, y: &[f64], cx: &mut Context) -> Result<Box<dyn Stepper>> {
-        let system = &mut *cx.system;
-        if system.has(Provides::RESIDUAL) {
-            return Err(system.unsupported("a residual has no linear part to take exactly"));
-        }
-        let Some(linear) = cx.operators.linear_part() else {
-            return Err(system.missing("linear_part", "it takes the L of y′ = L y + E(t, y) exactly"));
+        let (order, depth) = match scheme {
+            Exponential::LawsonEuler => (1, 0),
+            Exponential::Norsett { order } => (order, order - 1),
+            Exponential::Etdrk4 | Exponential::LawsonRk4 => (4, 0),
         };
-        if system.index != Index::Zero {
-            return Err(system.unsupported("a differential-algebraic equation has no exponential"));
-        }
-        if system.mass == Some(Mass::Varying) {
-            return Err(system.unsupported("it needs a mass matrix that is declared `Mass::Constant`"));
-        }
-        system.require_rate(Part::Implicit)?;
-
-        let (order, depth) = match *self {
-            Self::LawsonEuler => (1, 0),
-            Self::Norsett { order } => (order, order - 1),
-            Self::Etdrk4 | Self::LawsonRk4 => (4, 0),
-        };
-        let by_entries = system.mass.is_none()
+        let by_entries = equation.mass.is_none()
             && match linear {
                 LinearPart::PerVariable(_) | LinearPart::Diagonal(_) => true,
                 // These may tie free unknowns to Dirichlet ones.
-                LinearPart::ComplexDiagonal(_) | LinearPart::Dense(_) => system.lifting().is_none(),
+                LinearPart::ComplexDiagonal(_) | LinearPart::Dense(_) => equation.lifting().is_none(),
                 LinearPart::MatrixFree => false,
             };
         let flow = if by_entries {
-            Flow::Tables(Tables::new(linear.clone(), system.settings.layout.ranges().collect()))
+            Flow::Tables(Tables::new(linear, equation.settings.layout.ranges().collect()))
         } else {
-            Flow::Affine(Affine::new(system.size, system.total, order))
+            Flow::Affine(Affine::new(equation.size, equation.global_size, order))
         };
-        let pool = Pool::new(y, slot::rate(depth) + 1, system.settings.threads);
-        let steps = [0.0; MOST_DEPTH];
-        Ok(Box::new(ExponentialStepper {
-            scheme: *self,
-            flow,
-            pool,
-            depth,
-            known: 0,
-            steps,
-            attempted: (0, 0.0),
-        }))
+        let buffers = Buffers::new(y, slot::rate(depth) + 1, equation.settings.threads);
+        let steps = [0.0; MAX_DEPTH];
+        Ok(Self { scheme, flow, buffers, depth, known: 0, steps, attempted: (0, 0.0) })
     }
 }
 
@@ -142,8 +110,8 @@ impl Leg {
 }
 
 /// The derivatives at 0 of the polynomial through `points` nodes that is 1 at node `one` and 0 at the others.
-fn taylor_weights(points: usize, node: impl Fn(usize) -> f64, one: usize) -> [f64; MOST_FUNCTIONS] {
-    let mut derivatives = [0.0; MOST_FUNCTIONS];
+fn taylor_weights(points: usize, node: impl Fn(usize) -> f64, one: usize) -> [f64; MAX_FUNCTIONS] {
+    let mut derivatives = [0.0; MAX_FUNCTIONS];
     derivatives[0] = 1.0;
     for root in (0..points).filter(|&j| j != one).map(&node) {
         let distance = node(one) - root;
@@ -155,27 +123,34 @@ fn taylor_weights(points: usize, node: impl Fn(usize) -> f64, one: usize) -> [f6
     derivatives
 }
 
-struct ExponentialStepper {
+pub(super) struct ExponentialStepper {
     scheme: Exponential,
     flow: Flow,
-    pool: Pool,
-    /// The past values of the explicit term that the scheme needs, and how many of them the pool holds.
+    buffers: Buffers,
+    /// The past values of the explicit term that the scheme needs, and how many of them the buffers hold.
     /// Steps of ETDRK4 gather them.
     depth: usize,
     known: usize,
     /// The latest steps, newest first.
-    steps: [f64; MOST_DEPTH],
+    steps: [f64; MAX_DEPTH],
     /// The past values that the last attempt could use, and its step.
     attempted: (usize, f64),
 }
 
 impl Stepper for ExponentialStepper {
+    fn properties(&self) -> Properties {
+        Properties {
+            history: if self.depth == 0 { History::None } else { History::VariableStep },
+            is_explicit: false,
+        }
+    }
+
     fn state(&self) -> &[f64] {
-        self.pool.get(slot::STATE)
+        self.buffers.get(slot::STATE)
     }
 
     fn state_mut(&mut self) -> &mut [f64] {
-        self.pool.get_mut(slot::STATE)
+        self.buffers.get_mut(slot::STATE)
     }
 
     fn restart(&mut self) {
@@ -183,8 +158,8 @@ impl Stepper for ExponentialStepper {
     }
 
     fn attempt(&mut self, cx: &mut Context) -> Outcome {
-        let h = cx.span.h;
-        let fits = |step: &&f64| h / **step > 0.0 && h / **step <= LARGEST_RATIO;
+        let h = cx.span().h;
+        let fits = |step: &&f64| h / **step > 0.0 && h / **step <= MAX_STEP_RATIO;
         let usable = self.steps[..self.known].iter().take_while(fits).count();
         self.attempted = (usable, h);
         let y = self.open(cx)?;
@@ -194,23 +169,19 @@ impl Stepper for ExponentialStepper {
             Exponential::Norsett { .. } | Exponential::Etdrk4 => self.etdrk4(cx, y),
             Exponential::LawsonRk4 => self.lawson_rk4(cx, y),
         }?;
-        cx.system.stage = 0;
-        cx.settle(cx.span.end, self.pool.get_mut(slot::CANDIDATE))
+        cx.set_stage(0);
+        cx.constrain_state(cx.span().end, self.buffers.get_mut(slot::CANDIDATE))
     }
 
     fn attempted(&mut self) -> Attempted<'_> {
-        Attempted::in_pool(&mut self.pool, slot::CANDIDATE, None)
+        Attempted::in_buffers(&mut self.buffers, slot::CANDIDATE, None)
     }
 
     fn accept(&mut self) {
-        self.pool.swap(slot::STATE, slot::CANDIDATE);
-        (0..self.depth).rev().for_each(|lag| self.pool.swap(slot::rate(lag), slot::rate(lag + 1)));
+        self.buffers.swap(slot::STATE, slot::CANDIDATE);
+        (0..self.depth).rev().for_each(|lag| self.buffers.swap(slot::rate(lag), slot::rate(lag + 1)));
         self.steps.rotate_right(1);
         (self.known, self.steps[0]) = (self.depth.min(self.attempted.0 + 1), self.attempted.1);
-    }
-
-    fn memory(&self) -> Memory {
-        if self.depth == 0 { Memory::None } else { Memory::Flexible }
     }
 
     fn phase(&self) -> (usize, bool) {
@@ -220,7 +191,7 @@ impl Stepper for ExponentialStepper {
     fn history(&self) -> Vec<(Input, f64, &[f64])> {
         let rate = |lag: usize| {
             let input = Input::Derivative { part: Part::Explicit, lag };
-            (input, self.steps[..lag].iter().sum(), self.pool.get(slot::rate(lag)))
+            (input, self.steps[..lag].iter().sum(), self.buffers.get(slot::rate(lag)))
         };
         std::iter::once((Input::SOLUTION, 0.0, self.state())).chain((1..=self.known).map(rate)).collect()
     }
@@ -232,34 +203,35 @@ impl Stepper for ExponentialStepper {
         };
         let spare = [slot::V1, slot::V2, slot::V3];
         let mut rates = past.iter().zip(spare);
-        let outcome =
-            rates.try_for_each(|(&(t, y), slot)| cx.rate(Part::Explicit, t, y, self.pool.get_mut(slot)));
-        if let Err(cause) = outcome.and_then(|()| cx.sum(&mut [])) {
+        let outcome = rates.try_for_each(|(&(t, y), slot)| {
+            cx.stage_derivative(Part::Explicit, t, y, self.buffers.get_mut(slot))
+        });
+        if let Err(cause) = outcome.and_then(|()| cx.host.sum(&mut [])) {
             return Ok(Err(cause));
         }
-        let mut later = cx.span.start;
+        let mut later = cx.span().start;
         for (k, &(t, _)) in past.iter().enumerate() {
-            self.pool.swap(spare[k], slot::rate(k + 1));
+            self.buffers.swap(spare[k], slot::rate(k + 1));
             (self.steps[k], later) = (later - t, t);
         }
         self.known = self.depth;
         Ok(Ok(()))
     }
 
-    fn save(&self, sink: &mut dyn Sink) {
-        sink.values(self.state());
-        sink.count(self.known);
-        sink.values(&self.steps[..self.known]);
-        (1..=self.known).for_each(|lag| sink.values(self.pool.get(slot::rate(lag))));
+    fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.values(self.state());
+        encoder.count(self.known);
+        encoder.values(&self.steps[..self.known]);
+        (1..=self.known).for_each(|lag| encoder.values(self.buffers.get(slot::rate(lag))));
     }
 
-    fn load(&mut self, source: &mut dyn Source) -> Result<(), Damaged> {
-        source.values(self.state_mut())?;
-        self.known = source.count(self.depth)?;
-        source.values(&mut self.steps[..self.known])?;
+    fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        decoder.values(self.state_mut())?;
+        self.known = decoder.count(self.depth)?;
+        decoder.values(&mut self.steps[..self.known])?;
         if self.steps[..self.known].iter().any(|step| !step.is_finite() || *step == 0.0) {
             return Err(Damaged);
         }
-        (1..=self.known).try_for_each(|lag| source.values(self.pool.get_mut(slot::rate(lag))))
+        (1..=self.known).try_for_each(|lag| decoder.values(self.buffers.get_mut(slot::rate(lag))))
     }
 }

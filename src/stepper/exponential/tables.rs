@@ -6,11 +6,11 @@ use num_complex::Complex64;
 
 use super::matrix::MatrixFunctions;
 use super::phi::{Scalar, phi};
-use super::{Leg, MOST_FUNCTIONS};
-use crate::algebra::Context;
+use super::{Leg, MAX_FUNCTIONS};
 use crate::error::{Cause, OperatorError, Outcome};
+use crate::linalg::{Buffers, Weighted, axpy, dot};
 use crate::operators::LinearPart;
-use crate::state::{Pool, Weighted, axpy, dot};
+use crate::system::Context;
 
 /// φ₀(τL), φ₁(τL), …, one after another, each in the shape of L.
 #[derive(Default)]
@@ -52,7 +52,7 @@ impl Tables {
                 std::mem::discriminant(new) == std::mem::discriminant(old) && length(new) == length(old)
             }
         };
-        match cx.operators.linear_part() {
+        match cx.host.linear_part() {
             Some(linear) if *linear == self.linear => Ok(()),
             Some(linear) if same_shape(linear) => {
                 self.linear = linear.clone();
@@ -61,13 +61,13 @@ impl Tables {
             }
             _ => {
                 let error = OperatorError::fatal("its kind or size has changed since the start");
-                cx.fail_here(Cause::Operator { operator: "linear_part", error })
+                cx.host.fail_locally(Cause::Operator { operator: "linear_part", error })
             }
         }
     }
 
     /// `target` = Σ φₖ(τL) `terms[k]`, with τ the length of this leg of a step `h`.
-    pub fn apply(&mut self, h: f64, leg: Leg, pool: &mut Pool, terms: &[Weighted], target: usize) {
+    pub fn apply(&mut self, h: f64, leg: Leg, buffers: &mut Buffers, terms: &[Weighted], target: usize) {
         let (table, tau) = (&mut self.tables[usize::from(leg != Leg::Whole)], leg.length() * h);
         let size = length(&self.linear);
         if table.tau != tau || table.count != terms.len() {
@@ -82,10 +82,10 @@ impl Tables {
                 LinearPart::MatrixFree => {}
             }
         }
-        pool.get_mut(target).fill(0.0);
+        buffers.get_mut(target).fill(0.0);
         // The smallest terms come first.
         for (term, function) in terms.iter().zip(table.values.chunks(size.max(1))).rev() {
-            let ((x, out), weight) = (pool.pair(term.slot, target), term.weight);
+            let ((x, out), weight) = (buffers.pair(term.slot, target), term.weight);
             match &self.linear {
                 LinearPart::PerVariable(_) => {
                     for (range, value) in self.variables.iter().zip(function) {
@@ -105,7 +105,7 @@ impl Tables {
 
 fn tabulate<T: Scalar>(diagonal: &[T], table: &mut Table) {
     let (values, mut functions) =
-        (bytemuck::cast_slice_mut(&mut table.values), [T::from(0.0); MOST_FUNCTIONS]);
+        (bytemuck::cast_slice_mut(&mut table.values), [T::from(0.0); MAX_FUNCTIONS]);
     for (i, &entry) in diagonal.iter().enumerate() {
         phi(entry * table.tau, &mut functions[..table.count]);
         (0..table.count).for_each(|k| values[k * diagonal.len() + i] = functions[k]);

@@ -15,8 +15,8 @@ use std::ops::RangeInclusive;
 
 use ndarray::{Array1, Array2};
 
-use super::dense::least_squares;
 use super::rule::{BLOCK, Stencil};
+use crate::linalg::least_squares;
 
 /// The latest values of f that are kept: twice the longest stencil, since a doubling drops every other.
 pub(super) const KEPT: usize = 12;

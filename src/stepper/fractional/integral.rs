@@ -8,13 +8,14 @@
 
 use ndarray::Array2;
 
-use super::Fractional;
-use super::contour::Contour;
 use super::corrections::{Corrections, KEPT};
 use super::dense::add_product;
 use super::levels::{Kernel, Levels, SOURCES, add_transformed, merging};
 use super::rule::{BLOCK, Rule};
-use crate::state::{Damaged, Sink, Source, axpy};
+use crate::linalg::axpy;
+use crate::scheme::Contour;
+use crate::scheme::Fractional;
+use crate::state::{Damaged, Decoder, Encoder};
 
 /// After this many steps the rule's error on tᵅ is no larger than the round-off in measuring it.
 const POWER_CORRECTED_UNTIL: f64 = 16_384.0;
@@ -203,27 +204,27 @@ impl Integral {
         }
     }
 
-    pub fn save(&self, sink: &mut dyn Sink) {
-        sink.count(self.intervals);
+    pub fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.count(self.intervals);
         self.latest
             .iter()
             .chain(&self.blocks)
             .chain([&self.panel, &self.power])
-            .for_each(|rows| sink.values(rows));
-        self.levels.save(sink);
+            .for_each(|rows| encoder.values(rows));
+        self.levels.save(encoder);
     }
 
-    pub fn load(quadrature: &Quadrature, size: usize, source: &mut dyn Source) -> Result<Self, Damaged> {
+    pub fn load(quadrature: &Quadrature, size: usize, decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
         let mut this = Self::new(quadrature, size);
-        this.intervals = source.count(usize::MAX / 2)?;
+        this.intervals = decoder.count(usize::MAX / 2)?;
         if this.interval(quadrature).0.fract() != 0.0 {
             return Err(Damaged);
         }
         let rows = this.latest.iter_mut().chain(&mut this.blocks);
-        rows.chain([&mut this.panel, &mut this.power]).try_for_each(|rows| source.values(rows))?;
+        rows.chain([&mut this.panel, &mut this.power]).try_for_each(|rows| decoder.values(rows))?;
         let retired = (this.intervals / BLOCK).saturating_sub(1);
         let panels = retired.saturating_sub(quadrature.doublings).max(retired.min(1));
-        this.levels = Levels::load(&quadrature.kernel, this.width, panels, source)?;
+        this.levels = Levels::load(&quadrature.kernel, this.width, panels, decoder)?;
         this.look_ahead(quadrature);
         Ok(this)
     }

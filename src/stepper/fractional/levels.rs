@@ -8,16 +8,15 @@
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use super::contour::Contour;
 use super::dense::add_product;
 use super::rule::BLOCK;
-use crate::state::{Damaged, Sink, Source};
+use crate::scheme::Contour;
+use crate::state::{Damaged, Decoder, Encoder};
 use crate::tableau::polynomial::{Lagrange, Nodes};
 
 /// The sources of a panel. It is never nearer than its own length, from where they are good to 5.8⁻¹⁶.
 pub(super) const SOURCES: usize = 16;
-/// The most points on a contour.
-pub(super) const MOST_MODES: usize = 128;
+pub(super) use crate::scheme::MAX_MODES;
 
 /// What all levels share, in units of a level's panel.
 pub(super) struct Kernel {
@@ -136,7 +135,7 @@ impl Levels {
     /// times `step` apart, the first of them one step and one panel after the last panel's end.
     pub fn add_to(&self, kernel: &Kernel, mut length: f64, step: f64, out: &mut [f64]) {
         let (first, mut arrived) = ((self.panels + 1) as f64 * length + step, self.panels);
-        let mut factors = [[Complex64::ZERO; MOST_MODES]; BLOCK];
+        let mut factors = [[Complex64::ZERO; MAX_MODES]; BLOCK];
         for level in &self.levels {
             let (age, scale) = ((first - arrived as f64 * length) / length, length.powf(kernel.alpha - 1.0));
             for (k, (node, weight)) in kernel.contour.nodes.iter().zip(&kernel.contour.weights).enumerate() {
@@ -146,15 +145,15 @@ impl Levels {
                     (row[k], factor) = (factor.conj(), factor * decay);
                 }
             }
-            let parts: &[[f64; 2 * MOST_MODES]] = bytemuck::cast_slice(&factors);
+            let parts: &[[f64; 2 * MAX_MODES]] = bytemuck::cast_slice(&factors);
             add_product(out.len() / BLOCK, |i, j| parts[i][j], &level.modes[0], out);
             (arrived, length) = (kernel.passed_on(arrived), length * kernel.base as f64);
         }
     }
 
-    pub fn save(&self, sink: &mut dyn Sink) {
+    pub fn save(&self, encoder: &mut dyn Encoder) {
         for level in &self.levels {
-            level.modes.iter().chain(&level.halves).for_each(|rows| sink.values(rows));
+            level.modes.iter().chain(&level.halves).for_each(|rows| encoder.values(rows));
         }
     }
 
@@ -163,12 +162,12 @@ impl Levels {
         kernel: &Kernel,
         width: usize,
         panels: usize,
-        source: &mut dyn Source,
+        decoder: &mut dyn Decoder,
     ) -> Result<Self, Damaged> {
         let (mut levels, mut arrived) = (Vec::new(), panels);
         while arrived > 0 {
             let mut level = Level::new(kernel, width);
-            level.modes.iter_mut().chain(&mut level.halves).try_for_each(|rows| source.values(rows))?;
+            level.modes.iter_mut().chain(&mut level.halves).try_for_each(|rows| decoder.values(rows))?;
             levels.push(level);
             arrived = kernel.passed_on(arrived);
         }

@@ -7,11 +7,10 @@ use crate::tableau::polynomial::{Lagrange, Nodes};
 
 /// The intervals that are handled together. They have one length.
 pub(super) const BLOCK: usize = 8;
-/// The most coefficients of a polynomial.
-pub(super) const MOST_TERMS: usize = 4;
+pub(super) use crate::scheme::MAX_TERMS;
 
 /// For each value of f, newest first, what it adds to the coefficients of 1, x, x², … on the interval [0, 1].
-pub(super) type Stencil = Vec<[f64; MOST_TERMS]>;
+pub(super) type Stencil = Vec<[f64; MAX_TERMS]>;
 
 /// The multiples of the differences ∇ᵖf and ∇ᵖ⁺¹f that the rule of order p adds to its interpolant.
 ///
@@ -30,7 +29,7 @@ fn stabilisers(order: usize, implicit: bool) -> &'static [f64] {
 
 /// The Adams rule through `points` values, the newest at x = `newest`, with these stabilisers.
 fn stencil(points: usize, newest: f64, stabilisers: &[f64]) -> Stencil {
-    let mut stencil = vec![[0.0; MOST_TERMS]; points + stabilisers.len()];
+    let mut stencil = vec![[0.0; MAX_TERMS]; points + stabilisers.len()];
     for (i, polynomial) in stencil[..points].iter_mut().enumerate() {
         polynomial[0] = 1.0;
         for j in (0..points).filter(|&j| j != i) {
@@ -53,7 +52,7 @@ pub(super) struct Rule {
     /// By the number of earlier values of f that there are. The last is the rule itself.
     stencils: Vec<Stencil>,
     /// ∫ xᵏ (d + 1 − x)ᵅ⁻¹/Γ(α) over [0, 1], by d and k.
-    pub moments: [[f64; MOST_TERMS]; 3 * BLOCK],
+    pub moments: [[f64; MAX_TERMS]; 3 * BLOCK],
     /// From the coefficients of a block of length 1 to its sources as a panel.
     pub sources: Array2<f64>,
 }

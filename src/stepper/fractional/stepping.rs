@@ -1,14 +1,13 @@
 //! Steps of y = y₀ + Iᵅ f(t, y), the integral form of the Caputo equation.
 
 use super::integral::{Integral, Quadrature};
-use crate::algebra::Context;
 use crate::error::{Cause, Outcome, Result};
-use crate::state::{Damaged, Sink, Source, all_finite, axpy};
-use crate::stepper::{Attempted, Memory, Stepper};
+use crate::linalg::{all_finite, axpy};
+use crate::scheme::Fractional;
+use crate::state::{Damaged, Decoder, Encoder};
+use crate::stepper::{Attempted, EQUAL_STEPS, History, Properties, Stepper};
+use crate::system::Context;
 use crate::tableau::Part;
-
-/// Steps that differ by less than this, relatively, are equal.
-const EQUAL: f64 = 1e-9;
 
 /// All that has happened since the lower limit.
 #[derive(Clone)]
@@ -18,7 +17,7 @@ struct Past {
     integral: Integral,
 }
 
-pub(super) struct FractionalStepper {
+pub struct FractionalStepper {
     quadrature: Quadrature,
     state: Vec<f64>,
     /// `None` at the lower limit.
@@ -40,7 +39,23 @@ struct Attempt {
 }
 
 impl FractionalStepper {
-    pub fn new(quadrature: Quadrature, y: &[f64]) -> Self {
+    pub fn new(scheme: Fractional, y: &[f64], cx: &mut Context) -> Result<Self> {
+        let mut require = cx.require();
+        let by_choice = "g′ is not the Caputo derivative of the Dirichlet data; impose it on stage values";
+        let by_mass = "Dirichlet data beside a mass matrix that is not declared `Mass::Constant` needs the variant `Implicit`";
+        require.dirichlet_values(by_choice, (!scheme.implicit).then_some(by_mass))?;
+        if scheme.implicit {
+            require.solve(Part::Whole)?;
+        } else {
+            require.ode("a differential-algebraic equation needs the variant `Implicit`")?;
+            require.derivative(Part::Whole)?;
+        }
+        let quadrature = Quadrature::new(scheme)
+            .ok_or_else(|| cx.host.equation.unsupported("its weights could not be computed"))?;
+        Ok(Self::with_quadrature(quadrature, y))
+    }
+
+    fn with_quadrature(quadrature: Quadrature, y: &[f64]) -> Self {
         let (candidate, rate, known) = (y.to_vec(), vec![0.0; y.len()], vec![0.0; y.len() + 1]);
         let attempt = Attempt { end: 0.0, candidate, rate, past: None, known };
         Self { quadrature, state: y.to_vec(), past: None, time: 0.0, attempt }
@@ -57,7 +72,7 @@ impl Attempt {
         stage: usize,
     ) -> Outcome<bool> {
         let (start, end) = past.integral.interval(quadrature);
-        let (t_start, t_end) = (cx.span.at(start.fract()), cx.span.at(end - start.floor()));
+        let (t_start, t_end) = (cx.span().at(start.fract()), cx.span().at(end - start.floor()));
         let scale = past.h.powf(quadrature.scheme.alpha);
         let lambda = scale * past.integral.next(quadrature, &mut self.known);
         let (y, rate) = (&mut self.candidate[..], &mut self.rate[..]);
@@ -75,20 +90,24 @@ impl Attempt {
         } else {
             cx.before_stage(stage, t_start);
             cx.after_stage(stage, t_start, y);
-            cx.rate(Part::Whole, t_start, y, rate)?;
+            cx.stage_derivative(Part::Whole, t_start, y, rate)?;
             y.copy_from_slice(z);
             axpy(lambda, rate, y);
             cx.constrain(t_end, y)?;
         }
         // The memory would keep a bad value for ever.
         if !(all_finite(rate) && all_finite(y)) {
-            cx.fail_here(Cause::NonFinite)?;
+            cx.host.fail_locally(Cause::NonFinite)?;
         }
         Ok(end.fract() == 0.0)
     }
 }
 
 impl Stepper for FractionalStepper {
+    fn properties(&self) -> Properties {
+        Properties { history: History::Full, is_explicit: false }
+    }
+
     fn state(&self) -> &[f64] {
         &self.state
     }
@@ -104,7 +123,9 @@ impl Stepper for FractionalStepper {
     fn admits(&self, h: f64) -> Result<(), String> {
         match &self.past {
             _ if h < 0.0 => Err("a fractional scheme cannot step backward in time".to_owned()),
-            Some(past) if (h - past.h).abs() > EQUAL * past.h + 4.0 * f64::EPSILON * self.time.abs() => {
+            Some(past)
+                if (h - past.h).abs() > EQUAL_STEPS * past.h + 4.0 * f64::EPSILON * self.time.abs() =>
+            {
                 Err(format!("a fractional scheme needs equal steps, and {h} is not {}", past.h))
             }
             _ => Ok(()),
@@ -113,14 +134,14 @@ impl Stepper for FractionalStepper {
 
     fn attempt(&mut self, cx: &mut Context) -> Outcome {
         let (quadrature, attempt) = (&self.quadrature, &mut self.attempt);
-        (attempt.end, attempt.past) = (cx.span.end, None);
+        (attempt.end, attempt.past) = (cx.span().end, None);
         attempt.candidate.copy_from_slice(&self.state);
         let mut past = match &self.past {
             Some(past) if past.integral.is_starting(quadrature) => past.clone(),
             Some(past) => return attempt.cross(cx, quadrature, past, 1).map(drop),
             None => {
                 let integral = Integral::new(quadrature, self.state.len());
-                Past { h: cx.span.h, initial: self.state.clone(), integral }
+                Past { h: cx.span().h, initial: self.state.clone(), integral }
             }
         };
         let mut stage = 1;
@@ -147,10 +168,6 @@ impl Stepper for FractionalStepper {
         self.time = self.attempt.end;
     }
 
-    fn memory(&self) -> Memory {
-        Memory::Whole
-    }
-
     fn phase(&self) -> (usize, bool) {
         let graded = self.quadrature.doublings > 0;
         let starting = self.past.as_ref().map_or(graded, |past| past.integral.is_starting(&self.quadrature));
@@ -161,31 +178,32 @@ impl Stepper for FractionalStepper {
         match past {
             [] => Ok(Ok(())),
             _ => Err(cx
-                .system
+                .host
+                .equation
                 .unsupported("its memory starts at the lower limit, so past states cannot seed it")),
         }
     }
 
-    fn save(&self, sink: &mut dyn Sink) {
-        sink.values(&self.state);
-        sink.flag(self.past.is_some());
+    fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.values(&self.state);
+        encoder.flag(self.past.is_some());
         if let Some(past) = &self.past {
-            sink.values(&[past.h, self.time]);
-            sink.values(&past.initial);
-            past.integral.save(sink);
+            encoder.values(&[past.h, self.time]);
+            encoder.values(&past.initial);
+            past.integral.save(encoder);
         }
     }
 
-    fn load(&mut self, source: &mut dyn Source) -> Result<(), Damaged> {
-        source.values(&mut self.state)?;
+    fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        decoder.values(&mut self.state)?;
         self.past = None;
-        if source.flag()? {
-            let (h, time, mut initial) = (source.value()?, source.value()?, vec![0.0; self.state.len()]);
+        if decoder.flag()? {
+            let (h, time, mut initial) = (decoder.value()?, decoder.value()?, vec![0.0; self.state.len()]);
             if !(h > 0.0 && (h + time).is_finite()) {
                 return Err(Damaged);
             }
-            source.values(&mut initial)?;
-            let integral = Integral::load(&self.quadrature, initial.len(), source)?;
+            decoder.values(&mut initial)?;
+            let integral = Integral::load(&self.quadrature, initial.len(), decoder)?;
             (self.past, self.time) = (Some(Past { h, initial, integral }), time);
         }
         Ok(())
@@ -195,12 +213,11 @@ impl Stepper for FractionalStepper {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stepper::Fractional;
 
     #[test]
     fn damaged_numbers_are_refused() {
         let quadrature = Quadrature::new(Fractional::new(3, false, &[]).unwrap()).unwrap();
-        let mut stepper = FractionalStepper::new(quadrature, &[1.0]);
+        let mut stepper = FractionalStepper::with_quadrature(quadrature, &[1.0]);
         let mut integral = Integral::new(&stepper.quadrature, 1);
         (0..300).for_each(|_| integral.push(&stepper.quadrature, &[1.0]));
         stepper.past = Some(Past { h: 0.1, initial: vec![1.0], integral });

@@ -1,12 +1,12 @@
 //! Running a plan.
 
 use super::plan::{At, Coefficient, Factor, Op, Plan};
-use crate::algebra::{Context, StageBlock};
 use crate::error::{Cause, Outcome};
-use crate::state::{Pool, Weighted, all_finite};
+use crate::linalg::{Buffers, Weighted, all_finite};
+use crate::system::{Context, StageBlock};
 
 impl Plan {
-    /// [`bind`](Self::bind) for a one-step method that has been bound before, which error control does in every step.
+    /// [`bind`](Self::bind) for a one-step method that has been bound before. Only the terms in h change.
     pub fn rescale(&mut self, h: f64) {
         let over_h = h.recip();
         for op in &mut self.ops {
@@ -43,66 +43,66 @@ impl Plan {
         }
     }
 
-    /// Stages are reported to the observer only if `WATCHED`.
+    /// Runs `ops`. Stages are reported to the observer only if `OBSERVED`.
     #[inline(always)]
-    pub fn run_ops<const WATCHED: bool>(ops: &[Op], pool: &mut Pool, cx: &mut Context) -> Outcome {
+    pub fn run_ops<const OBSERVED: bool>(ops: &[Op], buffers: &mut Buffers, cx: &mut Context) -> Outcome {
         for op in ops {
             match *op {
                 Op::Combine { target, ref terms, .. } => {
-                    if !pool.combine(target, terms) {
-                        cx.fail_here(Cause::NonFinite)?;
+                    if !buffers.combine(target, terms) {
+                        cx.host.fail_locally(Cause::NonFinite)?;
                     }
                 }
-                Op::Rate { at, part, starting: false, source, target } => {
-                    let (t, (y, out)) = (enter::<WATCHED>(cx, at), pool.pair(source, target));
-                    leave::<WATCHED>(cx, at, t, y);
-                    cx.rate(part, t, y, out)?;
+                Op::Derivative { at, part, starting: false, source, target } => {
+                    let (t, (y, out)) = (enter::<OBSERVED>(cx, at), buffers.pair(source, target));
+                    leave::<OBSERVED>(cx, at, t, y);
+                    cx.stage_derivative(part, t, y, out)?;
                 }
                 Op::Solve { at, part, lambda, source, target, .. } => {
-                    let (t, (z, y)) = (enter::<WATCHED>(cx, at), pool.pair(source, target));
+                    let (t, (z, y)) = (enter::<OBSERVED>(cx, at), buffers.pair(source, target));
                     cx.solve(part, t, lambda, z, y)?;
-                    leave::<WATCHED>(cx, at, t, y);
+                    leave::<OBSERVED>(cx, at, t, y);
                 }
-                _ => run_rarer(op, pool, cx)?,
+                _ => run_general_op(op, buffers, cx)?,
             }
         }
         Ok(())
     }
 }
 
-/// Makes the weights of the states in a row sum to 1 exactly, where they nearly do.
+/// Makes the weights of the states in a row sum to 1 exactly, where they do so to round-off.
 fn keep_constants(terms: &mut [Weighted], coefficients: &[Coefficient]) {
+    const ROUND_OFF: f64 = 1e-14;
     let is_state = |k: usize| coefficients[k].step_power == 0 && coefficients[k].ratio_power == 0;
     let weights = (0..terms.len()).filter(|&k| is_state(k)).map(|k| terms[k].weight);
     let (sum, size) =
         weights.fold((0.0, 0.0), |(sum, size), weight: f64| (sum + weight, size + weight.abs()));
-    if size != 1.0 && (sum - 1.0_f64).abs() <= 1e-14 * size {
+    if size != 1.0 && (sum - 1.0_f64).abs() <= ROUND_OFF * size {
         Weighted::sum_to_one(terms, is_state);
     }
 }
 
-/// Kept out of the loop above, whose size decides the cost of a step with few unknowns.
+/// The ops that most steps lack. They are kept out of `run_ops`, whose size decides the cost of a step with few unknowns.
 #[inline(never)]
-fn run_rarer(op: &Op, pool: &mut Pool, cx: &mut Context) -> Outcome {
+fn run_general_op(op: &Op, buffers: &mut Buffers, cx: &mut Context) -> Outcome {
     match *op {
         Op::Constrain { at, value } => {
-            cx.system.stage = at.stage;
-            cx.constrain(cx.span.at(at.c), pool.get_mut(value))
+            cx.set_stage(at.stage);
+            cx.constrain(cx.span().at(at.c), buffers.get_mut(value))
         }
-        Op::Rate { at, part, source, target, .. } => {
-            let (t, (y, out)) = (enter::<true>(cx, at), pool.pair(source, target));
+        Op::Derivative { at, part, source, target, .. } => {
+            let (t, (y, out)) = (enter::<true>(cx, at), buffers.pair(source, target));
             leave::<true>(cx, at, t, y);
-            cx.starting_rate(part, t, y, out)
+            cx.starting_derivative(part, t, y, out)
         }
         Op::Coupled { ref block, first_stage, ref sources, ref targets } => {
-            run_coupled(block, first_stage, sources, targets, pool, cx)
+            run_coupled(block, first_stage, sources, targets, buffers, cx)
         }
         Op::Filter { gamma, value } => {
-            let (y, error) = pool.pair(0, value);
-            cx.remove_dirichlet_error(cx.span.start, y, error)?;
-            cx.filter(gamma * cx.span.h, y, error)
+            let (y, error) = buffers.pair(0, value);
+            cx.filter_error(gamma * cx.span().h, y, error)
         }
-        Op::Check { value } if !all_finite(pool.get(value)) => cx.fail_here(Cause::NonFinite),
+        Op::Check { value } if !all_finite(buffers.get(value)) => cx.host.fail_locally(Cause::NonFinite),
         _ => Ok(()),
     }
 }
@@ -112,38 +112,39 @@ fn run_coupled(
     first_stage: usize,
     sources: &[usize],
     targets: &[usize],
-    pool: &mut Pool,
+    buffers: &mut Buffers,
     cx: &mut Context,
 ) -> Outcome {
-    let (n, stages) = (cx.system.size, sources.len());
-    let (mut z, mut y) = (cx.system.take_of(stages * n), cx.system.take_of(stages * n));
+    let (n, stages) = (cx.host.equation.size, sources.len());
+    let (mut z, mut y) = (cx.host.work.take_of(stages * n), cx.host.work.take_of(stages * n));
     for (i, &source) in sources.iter().enumerate() {
-        cx.before_stage(first_stage + i, cx.span.at(block.abscissae[i]));
-        z[i * n..][..n].copy_from_slice(pool.get(source));
+        cx.before_stage(first_stage + i, cx.span().at(block.abscissae[i]));
+        z[i * n..][..n].copy_from_slice(buffers.get(source));
     }
-    cx.system.stage = first_stage;
-    cx.solve_coupled(block, pool.get(0), &z, &mut y)?;
+    cx.set_stage(first_stage);
+    cx.solve_coupled(block, buffers.get(0), &z, &mut y)?;
     for (i, &target) in targets.iter().enumerate() {
-        pool.get_mut(target).copy_from_slice(&y[i * n..][..n]);
-        cx.after_stage(first_stage + i, cx.span.at(block.abscissae[i]), pool.get(target));
+        buffers.get_mut(target).copy_from_slice(&y[i * n..][..n]);
+        cx.after_stage(first_stage + i, cx.span().at(block.abscissae[i]), buffers.get(target));
     }
-    cx.system.give([z, y]);
+    cx.host.work.give([z, y]);
     Ok(())
 }
 
+/// Starts an operator call, and returns its time.
 #[inline(always)]
-fn enter<const WATCHED: bool>(cx: &mut Context, at: At) -> f64 {
-    let t = cx.span.at(at.c);
-    cx.system.stage = at.stage;
-    if WATCHED && cx.observer.is_some() && at.opens {
+fn enter<const OBSERVED: bool>(cx: &mut Context, at: At) -> f64 {
+    let t = cx.span().at(at.c);
+    cx.set_stage(at.stage);
+    if OBSERVED && cx.observer.is_some() && at.opens {
         cx.before_stage(at.stage, t);
     }
     t
 }
 
 #[inline(always)]
-fn leave<const WATCHED: bool>(cx: &mut Context, at: At, t: f64, y: &[f64]) {
-    if WATCHED && cx.observer.is_some() && at.opens {
+fn leave<const OBSERVED: bool>(cx: &mut Context, at: At, t: f64, y: &[f64]) {
+    if OBSERVED && cx.observer.is_some() && at.opens {
         cx.after_stage(at.stage, t, y);
     }
 }

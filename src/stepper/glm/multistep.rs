@@ -4,8 +4,13 @@
 //! use no further input. For Adams, BDF and their IMEX pairs the conditions leave no freedom, so these are the
 //! usual variable-coefficient formulas.
 
-use crate::state::{axpy, dot};
+use crate::linalg::{axpy, dot};
 use crate::tableau::{Input, Part, Tableau};
+
+/// A condition depends on earlier ones if orthogonalising leaves less than this fraction of it.
+const DEPENDENT: f64 = 1e-13;
+/// Such a condition cannot be met if it is then missed by more than this fraction.
+const INCONSISTENT: f64 = 1e-10;
 
 pub(super) struct Multistep {
     /// The inputs, and last the new implicit derivative, with a lag of `None`.
@@ -67,11 +72,11 @@ impl Multistep {
                 axpy(-dot(&old[..width], &row[..width]), old, row);
             }
             let length = dot(&row[..width], &row[..width]).sqrt();
-            if length > 1e-13 * whole {
+            if length > DEPENDENT * whole {
                 row.iter_mut().for_each(|entry| *entry /= length);
                 axpy(row[width], &row[..width], &mut self.weights);
                 rank += 1;
-            } else if row[width].abs() > 1e-10 * whole {
+            } else if row[width].abs() > INCONSISTENT * whole {
                 return false;
             }
         }

@@ -3,130 +3,144 @@
 use super::compile::{Request, compile};
 use super::multistep::Multistep;
 use super::plan::{Op, Plan};
-use crate::algebra::{Index, System};
 use crate::error::Result;
+use crate::system::Requirements;
 use crate::tableau::{Input, Tableau};
 
-/// A plan in its place in the chain.
-pub(super) struct Link {
+/// A plan in its place among the phases.
+pub(super) struct CompiledPhase {
     pub plan: Plan,
-    /// The phase of the scheme that it runs.
-    pub phase: usize,
-    /// The link that runs the following step.
+    /// Which of the scheme's phases it runs.
+    pub index: usize,
+    /// The place of the phase that runs the following step.
     pub next: usize,
     pub multistep: Option<Multistep>,
-    /// The step for which the plan can run as it stands; NaN for none.
-    pub bound: f64,
+    /// The step for which the plan can run as it stands.
+    pub bound_to: Option<f64>,
     /// Whether its weights have been computed, and change with nothing but the step.
     pub only_scales: bool,
 }
 
-/// The links in the order in which they run. The last but one repeats. The last is the first again, but leaves a
-/// full history untouched, for a restart that may yet fail.
-pub(super) fn chain(tableaux: &[&Tableau], constrain: bool, estimate: bool) -> Result<Vec<Link>, String> {
+/// The phases in the order in which they run. The last but one is the steady phase, which repeats. The last is the
+/// first again, but leaves a full history untouched, for a restart that may yet fail.
+pub(super) fn compile_phases(
+    tableaux: &[&Tableau],
+    constrain: bool,
+    estimate: bool,
+) -> Result<Vec<CompiledPhase>, String> {
     let (&main, start_up) = tableaux.split_last().ok_or("it has no phases")?;
-    let link = |phase: usize, plan| Link {
-        plan,
-        phase,
-        next: 0,
-        multistep: Multistep::new(tableaux[phase]),
-        bound: f64::NAN,
-        only_scales: false,
+    let phase = |index: usize, next: usize, plan| {
+        let multistep = Multistep::new(tableaux[index]);
+        CompiledPhase { plan, index, next, multistep, bound_to: None, only_scales: false }
     };
 
-    let mut held = main.inputs.clone();
-    held.sort_by_key(|&input| (input != Input::SOLUTION, input != Input::GlobalError));
+    let mut inputs = main.inputs.clone();
+    inputs.sort_by_key(|&input| (input != Input::SOLUTION, input != Input::GlobalError));
     // An explicit formula with a fixed step evaluates its derivative first, so that its pass comes last.
     let evaluates_first = main.is_explicit_formula() && !estimate;
     if evaluates_first {
-        held.retain(|input| !matches!(input, Input::Derivative { lag: 0, .. }));
+        inputs.retain(|input| !matches!(input, Input::Derivative { lag: 0, .. }));
     }
-    let repeating = |held: &[Input]| {
-        let handed = |part| held.contains(&Input::Derivative { part, lag: 0 });
-        compile(Request {
-            tableau: main,
-            wanted: held,
-            handed: &handed,
-            repeats: true,
-            estimate,
-            constrain,
-            reserved: 0,
-        })
+    let repeating = |wanted: &[Input]| {
+        let is_fsal = &|part| wanted.contains(&Input::Derivative { part, lag: 0 });
+        compile(Request { tableau: main, wanted, is_fsal, repeats: true, estimate, constrain, reserved: 0 })
     };
     // First same as last: keep a derivative that the step has anyway and the next step needs.
-    let (trial, inputs) = (repeating(&held)?, held.len());
+    let trial = repeating(&inputs)?;
+    let without_fsal = inputs.len();
     for &part in trial.used_at_start.iter().filter(|part| trial.free_at_end.contains(part)) {
-        let derivative = Input::Derivative { part, lag: 0 };
-        held.extend((!held.contains(&derivative)).then_some(derivative));
+        if !inputs.contains(&Input::Derivative { part, lag: 0 }) {
+            inputs.push(Input::Derivative { part, lag: 0 });
+        }
     }
-    let steady = if held.len() == inputs { trial.plan } else { repeating(&held)?.plan };
-    if start_up.is_empty() && main.inputs == [Input::SOLUTION] && steady.held == [Input::SOLUTION] {
-        // Nothing is handed over, so the first step is like any other.
-        return Ok([steady.clone(), steady.clone(), steady]
-            .map(|plan| Link { next: 1, ..link(0, plan) })
-            .into());
+    let steady = if inputs.len() == without_fsal { trial.plan } else { repeating(&inputs)?.plan };
+    if start_up.is_empty() && main.inputs == [Input::SOLUTION] && steady.inputs == [Input::SOLUTION] {
+        // Nothing but the solution passes between steps, so the first step is like any other.
+        return Ok([steady.clone(), steady.clone(), steady].map(|plan| phase(0, 1, plan)).into());
     }
-    let mut links = vec![link(start_up.len(), steady)];
 
-    // Each earlier phase is compiled for what the one after it turned out to hold.
-    let (phases, longest) = (start_up.len().max(1), held.len());
-    let mut restart = None;
-    for phase in (0..phases).rev() {
-        let (wanted, tableau) = (links[0].plan.held.clone(), tableaux[phase]);
+    // Each earlier phase is compiled to deliver what the one after it turned out to need.
+    let steady_place = start_up.len().max(1);
+    let mut phases = vec![phase(start_up.len(), steady_place, steady)];
+    for index in (0..steady_place).rev() {
+        let wanted = &phases[0].plan.inputs.clone();
+        let is_fsal = &|_| index > 0 && !evaluates_first;
         let request = Request {
-            tableau,
-            wanted: &wanted,
-            handed: &|_| phase > 0 && !evaluates_first,
+            tableau: tableaux[index],
+            wanted,
+            is_fsal,
             repeats: false,
             estimate,
             constrain,
             reserved: 0,
         };
-        links.insert(0, link(phase, compile(request)?.plan));
-        if phase == 0 {
-            let reserved = links.iter().map(|link| link.plan.held.len()).fold(longest, usize::max);
-            restart = Some(link(0, compile(Request { reserved, ..request })?.plan));
+        phases.insert(0, phase(index, index + 1, compile(request)?.plan));
+        if index == 0 {
+            let reserved = phases.iter().map(|phase| phase.plan.inputs.len()).fold(inputs.len(), usize::max);
+            phases.push(phase(0, 1, compile(Request { reserved, ..request })?.plan));
         }
     }
-    if let Some(input) =
-        links[0].plan.held.iter().find(|input| !matches!(**input, Input::SOLUTION | Input::GlobalError))
+    match phases[0].plan.inputs.iter().find(|input| !matches!(**input, Input::SOLUTION | Input::GlobalError))
     {
-        return Err(format!("its start-up is too short to produce the input {input:?}"));
+        Some(input) => Err(format!("its start-up is too short to produce the input {input:?}")),
+        None => Ok(phases),
     }
-    links.iter_mut().enumerate().for_each(|(place, link)| link.next = phases.min(place + 1));
-    links.extend(restart.map(|link| Link { next: 1, ..link }));
-    Ok(links)
 }
 
-/// Asks for the operators that the plans call, and refuses an equation for which the scheme is not sound.
-pub(super) fn require(links: &[Link], system: &mut System) -> Result<()> {
-    let steady = &links[links.len() - 2].plan;
-    if system.index != Index::Zero {
-        if !steady.ops.iter().any(|op| matches!(op, Op::Solve { .. } | Op::Coupled { .. })) {
-            return Err(system.unsupported("it is explicit, and the equation has algebraic unknowns"));
-        }
-        let unsolved = steady.ops.iter().any(|op| matches!(op, Op::Constrain { .. }));
-        if system.index != Index::One && (unsolved || !steady.stiffly_accurate) {
-            return Err(system.unsupported(match system.index {
-                Index::Higher => "the equation's index is above 1, which needs a stiffly accurate scheme",
-                _ => "a singular mass matrix needs a stiffly accurate scheme, or a direct `linear_solver`",
-            }));
-        }
+/// States what the plans will ask of the equation.
+pub(super) fn require(phases: &[CompiledPhase], require: &mut Requirements) -> Result<()> {
+    let steady = &phases[phases.len() - 2].plan;
+    if !steady.ops.iter().any(|op| matches!(op, Op::Solve { .. } | Op::Coupled { .. })) {
+        require.ode("it is explicit, and the equation has algebraic unknowns")?;
+    }
+    if !steady.stiffly_accurate || steady.ops.iter().any(|op| matches!(op, Op::Constrain { .. })) {
+        require.consistent_states()?;
     }
     // The steady plan first, so that the error names what the scheme itself lacks.
-    for op in steady.ops.iter().chain(links.iter().flat_map(|link| &link.plan.ops)) {
+    for op in steady.ops.iter().chain(phases.iter().flat_map(|phase| &phase.plan.ops)) {
         match op {
-            Op::Rate { part, starting: false, .. } => system.require_rate(*part)?,
-            Op::Rate { part, .. } => system.require_starting_rate(*part)?,
-            Op::Solve { part, .. } => system.require_solve(*part, false)?,
+            Op::Derivative { part, starting: false, .. } => require.derivative(*part)?,
+            Op::Derivative { part, starting: true, .. } => require.starting_derivative(*part)?,
+            Op::Solve { part, .. } => require.solve(*part)?,
             Op::Coupled { block, .. } => {
-                system.require_solve(block.part, true)?;
+                require.coupled_solve(block.part)?;
                 if block.inverse.is_none() {
-                    system.require_rate(block.part)?;
+                    require.derivative(block.part)?;
                 }
             }
-            _ => {}
+            Op::Combine { .. } | Op::Constrain { .. } | Op::Filter { .. } | Op::Check { .. } => {}
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scheme::TimeIntegrationScheme;
+
+    /// Evaluations, solves, passes and buffers in a steady step.
+    fn cost(name: &str, estimate: bool) -> [usize; 4] {
+        let scheme: TimeIntegrationScheme = name.parse().unwrap();
+        let tableaux: Vec<_> = scheme.phases().iter().map(|phase| phase.tableau()).collect();
+        let plan =
+            compile_phases(&tableaux, false, estimate).unwrap().swap_remove(tableaux.len().max(2) - 1).plan;
+        let count = |kind: fn(&Op) -> bool| plan.ops.iter().filter(|op| kind(op)).count();
+        let passes = count(|op| matches!(op, Op::Combine { .. }));
+        [
+            count(|op| matches!(op, Op::Derivative { .. })),
+            count(|op| matches!(op, Op::Solve { .. })),
+            passes,
+            plan.slots,
+        ]
+    }
+
+    #[test]
+    fn plans_cost_what_the_formulas_do_by_hand() {
+        assert_eq!(cost("RungeKutta::4", false), [4, 0, 4, 6]);
+        assert_eq!(cost("AdamsBashforth::3", false)[..3], [1, 0, 1]);
+        assert_eq!(cost("BDFImplicit::2", false)[..3], [0, 1, 1]);
+        // The seventh stage of Dormand and Prince is the first of the next step.
+        assert_eq!(cost("rk:5dp", true)[0], 6);
+    }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::algebra::StageBlock;
-use crate::state::{Exchanges, Weighted};
+use crate::linalg::{Exchanges, Weighted};
+use crate::system::StageBlock;
 use crate::tableau::{Input, Part};
 
 /// Where a coefficient comes from. All but the first belong to a multistep formula that follows the step.
@@ -60,7 +60,7 @@ pub(super) struct At {
     pub c: f64,
     /// The stage, counted from 1; 0 for a call that only serves the history.
     pub stage: usize,
-    /// Whether this call opens the stage for a monitor.
+    /// Whether it is the first call of its stage, which the observer hears of.
     pub opens: bool,
 }
 
@@ -69,47 +69,19 @@ pub(super) struct At {
 #[repr(u8)]
 pub(super) enum Op {
     /// One pass over memory. `terms` holds the `coefficients` for the present step.
-    Combine {
-        target: usize,
-        coefficients: Vec<Coefficient>,
-        terms: Vec<Weighted>,
-    },
-    /// In place.
-    Constrain {
-        at: At,
-        value: usize,
-    },
-    /// A rate that is `starting` is needed during start-up only.
-    Rate {
-        at: At,
-        part: Part,
-        starting: bool,
-        source: usize,
-        target: usize,
-    },
-    Solve {
-        at: At,
-        part: Part,
-        diagonal: Coefficient,
-        lambda: f64,
-        source: usize,
-        target: usize,
-    },
-    Coupled {
-        block: Arc<StageBlock>,
-        first_stage: usize,
-        sources: Vec<usize>,
-        targets: Vec<usize>,
-    },
+    Combine { target: usize, coefficients: Vec<Coefficient>, terms: Vec<Weighted> },
+    /// Puts a value on the Dirichlet data, the algebraic equations and the projection, in place.
+    Constrain { at: At, value: usize },
+    /// Evaluates a part of y′. One that is `starting` is needed during start-up only.
+    Derivative { at: At, part: Part, starting: bool, source: usize, target: usize },
+    /// Solves `target` = `source` + λ y′(`target`), where λ is the `diagonal` for the present step.
+    Solve { at: At, part: Part, diagonal: Coefficient, lambda: f64, source: usize, target: usize },
+    /// The same for several stages at once.
+    Coupled { block: Arc<StageBlock>, first_stage: usize, sources: Vec<usize>, targets: Vec<usize> },
     /// Damps the stiff components of an error estimate, in place.
-    Filter {
-        gamma: f64,
-        value: usize,
-    },
+    Filter { gamma: f64, value: usize },
     /// Looks for non-finite values in a result that no pass will read.
-    Check {
-        value: usize,
-    },
+    Check { value: usize },
 }
 
 impl Op {
@@ -122,7 +94,7 @@ impl Op {
             Self::Constrain { value, .. } | Self::Filter { value, .. } | Self::Check { value } => {
                 (vec![value], vec![])
             }
-            Self::Rate { source, target, .. } | Self::Solve { source, target, .. } => {
+            Self::Derivative { source, target, .. } | Self::Solve { source, target, .. } => {
                 (vec![source], vec![target])
             }
             Self::Coupled { sources, targets, .. } => {
@@ -136,7 +108,7 @@ impl Op {
 #[derive(Clone, Debug)]
 pub(super) struct Plan {
     /// What the first slots hold before the step. The step never writes to them.
-    pub held: Vec<Input>,
+    pub inputs: Vec<Input>,
     pub ops: Vec<Op>,
     pub slots: usize,
     /// The slot of the new solution.
@@ -178,20 +150,21 @@ impl Plan {
         live
     }
 
-    /// Gives every value a slot, reusing a slot once its last reader has run. The `held` values have the first
+    /// Gives every value a slot, reusing a slot once its last reader has run. The `inputs` have the first
     /// slots, and no other value gets one below `reserved`.
-    pub fn allocate(&mut self, values: usize, held: &[usize], outputs: &[usize], reserved: usize) {
+    pub fn allocate(&mut self, values: usize, inputs: &[usize], outputs: &[usize], reserved: usize) {
         let mut last_use = vec![0; values];
         for (place, op) in self.ops.iter_mut().enumerate() {
             let (reads, creates) = op.vectors();
             reads.into_iter().chain(creates).for_each(|value| last_use[*value] = place);
         }
-        let lasting = held.iter().chain(outputs).copied().chain(self.estimate.map(|estimate| estimate.0));
+        let lasting = inputs.iter().chain(outputs).copied().chain(self.estimate.map(|estimate| estimate.0));
         lasting.for_each(|value| last_use[value] = usize::MAX);
 
-        let (mut slot_of, mut free) = (vec![0; values], Vec::new());
-        held.iter().enumerate().for_each(|(slot, &value)| slot_of[value] = slot);
-        self.slots = reserved.max(held.len());
+        let mut slot_of = vec![0; values];
+        let mut free = Vec::new();
+        inputs.iter().enumerate().for_each(|(slot, &value)| slot_of[value] = slot);
+        self.slots = reserved.max(inputs.len());
         for (place, op) in self.ops.iter_mut().enumerate() {
             let in_place = matches!(op, Op::Combine { .. });
             let (reads, creates) = op.vectors();
@@ -211,7 +184,9 @@ impl Plan {
                     self.slots += 1;
                     self.slots - 1
                 });
-                ending.extend((last_use[*value] == place).then_some(slot_of[*value]));
+                if last_use[*value] == place {
+                    ending.push(slot_of[*value]);
+                }
                 *value = slot_of[*value];
             }
             free.append(&mut ending);
@@ -220,7 +195,9 @@ impl Plan {
         self.estimate = self.estimate.map(|(value, order)| (slot_of[value], order));
         self.slots = self.slots.max(outputs.len());
 
-        let (mut contents, mut swaps): (Vec<usize>, _) = ((0..self.slots).collect(), Vec::new());
+        // Accepting the step moves output k to slot k.
+        let mut contents: Vec<usize> = (0..self.slots).collect();
+        let mut swaps = Vec::new();
         for (home, &value) in outputs.iter().enumerate() {
             let now = contents.iter().position(|&slot| slot == slot_of[value]).unwrap_or(home);
             if now != home {
@@ -232,9 +209,9 @@ impl Plan {
         if let Some(Op::Combine { target, terms, .. }) = self.ops.last() {
             self.checks_result = *target == self.result;
             let reads = |slot| terms.iter().any(|term| term.slot == slot);
-            let streams = self.checks_result && !reads(self.result) && self.result >= outputs.len();
-            let before =
-                (1..held.len()).find(|&slot| streams && reads(slot) && !outputs.contains(&held[slot]));
+            let writes_new_buffer = self.checks_result && !reads(self.result) && self.result >= outputs.len();
+            let before = (1..inputs.len())
+                .find(|&slot| writes_new_buffer && reads(slot) && !outputs.contains(&inputs[slot]));
             let after = contents.iter().position(|&slot| Some(slot) == before);
             self.spent = before.zip(after).map(|(before, after)| Spent { before, after });
         }

@@ -1,42 +1,37 @@
 //! The linearisation of a step.
 //!
-//! A stage is M k = h f(Y) + h (J v + τ ∂f/∂t), with v = Σⱼ₍ⱼ≤ᵢ₎ γᵢⱼkⱼ and τ = γᵢh. The bracket is the slope of f along
-//! (v, τ), so its variation holds second derivatives. Mixed derivatives commute, so they are the slope of the
+//! A stage is M k = h f(Y) + h (J v + τ ∂f/∂t), with v = Σⱼ₍ⱼ≤ᵢ₎ γᵢⱼkⱼ and τ = γᵢh. The bracket is the derivative of f along
+//! (v, τ), so its variation holds second derivatives. Mixed derivatives commute, so they are the derivative of the
 //! variation of f along that line, which is taken by differences. The line depends on the solution alone, and
 //! so the tangent and the adjoint stay transposes of each other.
 
 use super::{FIRST_U, RosenbrockStepper, STATE, SUM, VALUE};
-use crate::algebra::variation::{Tape, Weights};
-use crate::algebra::{Context, System};
-use crate::error::{Outcome, Result};
-use crate::state::{Weighted, axpy};
+use crate::error::Outcome;
+use crate::linalg::{Weighted, axpy, norm_max};
+use crate::system::Context;
+use crate::system::tape::{Tape, Weights};
 use crate::tableau::Part;
 
-/// The slope at 0 from the values at 1 to 5, to fourth order. The step may start on a corner of f, so 0 is left out.
-const SLOPE: [f64; 5] = [-77.0 / 12.0, 214.0 / 12.0, -234.0 / 12.0, 122.0 / 12.0, -25.0 / 12.0];
+/// The derivative at 0 from the values at 1 to 5, to fourth order. The step may start on a corner of f, so 0 is left out.
+const DERIVATIVE: [f64; 5] = [-77.0 / 12.0, 214.0 / 12.0, -234.0 / 12.0, 122.0 / 12.0, -25.0 / 12.0];
 const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
-/// The spacings that are tried, as shares of the line.
+/// The spacings that are tried, as fractions of (v, τ).
 const SPACINGS: [f64; 3] = [1.0 / 128.0, 1.0 / 1024.0, 1.0 / 8192.0];
+/// f is smooth over a spacing if its fourth difference is below this fraction of its first, row by row.
+const MAX_ROUGHNESS: f64 = 1e-5;
+/// Round-off is allowed for as this fraction of the largest first difference.
+const NOISE: f64 = 1e-9;
 
 impl RosenbrockStepper {
-    pub(super) fn check_boundary(&self, system: &System) -> Result<()> {
-        match self.eliminates_boundary {
-            true => {
-                Err(system.unsupported("it has an explicit stage, and so no sensitivities with a lifting"))
-            }
-            false => Ok(()),
-        }
-    }
-
     fn sum(&self, terms: &[Weighted], out: &mut [f64]) {
         out.fill(0.0);
-        terms.iter().for_each(|term| axpy(term.weight, self.pool.get(term.slot), out));
+        terms.iter().for_each(|term| axpy(term.weight, self.buffers.get(term.slot), out));
     }
 
-    /// Writes down the attempt that was just made.
+    /// Records the attempt that was just made.
     pub(super) fn describe(&self, cx: &mut Context, tape: &mut Tape) -> Outcome {
-        let (span, y, mut line) = (cx.span, self.pool.get(STATE), cx.system.take());
-        let mut sum = cx.system.take();
+        let (span, y, mut line) = (cx.span(), self.buffers.get(STATE), cx.host.work.take());
+        let mut sum = cx.host.work.take();
         let (h, start) = (span.h, tape.site(span.start, y.iter().copied()));
         for (i, stage) in self.stages.iter().enumerate() {
             // The slot takes the variation of k first, and then that of u.
@@ -47,21 +42,21 @@ impl RosenbrockStepper {
                 (1.0 / stage.diagonal, -1.0 / stage.diagonal)
             };
             self.sum(&stage.sum, &mut sum);
-            let rate = self.pool.get(k).iter().zip(&sum).map(|(u, s)| (of_u * u + of_sum * s) / h);
+            let ydot = self.buffers.get(k).iter().zip(&sum).map(|(u, s)| (of_u * u + of_sum * s) / h);
             self.sum(&stage.value, &mut line);
-            let site = tape.moving_site(cx.system, span.at(stage.c), &line, rate);
+            let site = tape.moving_site(cx, span.at(stage.c), &line, ydot);
             tape.combine(VALUE, &stage.value);
             tape.load(Part::Whole, site, Weights::variation(h), (VALUE, k), false);
             if !stage.sum.is_empty() {
                 tape.combine(SUM, &stage.sum);
                 tape.load(Part::Whole, start, Weights { state: h, ..Weights::NONE }, (SUM, k), true);
             }
-            line.copy_from_slice(if stage.diagonal == 0.0 { &sum } else { self.pool.get(k) });
+            line.copy_from_slice(if stage.diagonal == 0.0 { &sum } else { self.buffers.get(k) });
             let spacing = spacing(cx, y, &line, stage.gamma)?;
-            for (j, weight) in SLOPE.iter().enumerate() {
-                let reach = (j + 1) as f64 * spacing;
-                let point = y.iter().zip(&line).map(|(y, v)| y + reach * v);
-                let site = tape.site(span.start + reach * stage.gamma * h, point);
+            for (j, weight) in DERIVATIVE.iter().enumerate() {
+                let distance = (j + 1) as f64 * spacing;
+                let point = y.iter().zip(&line).map(|(y, v)| y + distance * v);
+                let site = tape.site(span.start + distance * stage.gamma * h, point);
                 tape.load(Part::Whole, site, Weights::variation(h * weight / spacing), (STATE, k), true);
             }
             tape.invert(Part::Whole, start, h * stage.diagonal, k);
@@ -70,10 +65,10 @@ impl RosenbrockStepper {
                 tape.combine(k, &terms[..if stage.sum.is_empty() { 1 } else { 2 }]);
             }
         }
-        cx.system.give([line, sum]);
+        cx.host.work.give([line, sum]);
         tape.combine(VALUE, &self.result);
         if !self.stiffly_accurate {
-            tape.constrain(cx.system, span.end, self.pool.get(VALUE), VALUE);
+            tape.constrain(cx, span.end, self.buffers.get(VALUE), VALUE);
         }
         tape.swap(STATE, VALUE);
         Ok(())
@@ -83,27 +78,30 @@ impl RosenbrockStepper {
 /// The widest spacing over which f is smooth, signed so that the times lie within the step. Differences of the
 /// Jacobian across a corner of f would be huge. If f is rough over all of them, that is its round-off.
 fn spacing(cx: &mut Context, y: &[f64], line: &[f64], gamma: f64) -> Outcome<f64> {
-    let mut work: [_; 4] = std::array::from_fn(|_| cx.system.take());
+    let mut work = cx.host.work.take_many(y.len());
     let [point, value, roughness, change] = &mut work;
-    let (span, sign, mut found) = (cx.span, if gamma < 0.0 { -1.0 } else { 1.0 }, SPACINGS[0]);
+    let (span, sign, mut found) = (cx.span(), if gamma < 0.0 { -1.0 } else { 1.0 }, SPACINGS[0]);
     for spacing in SPACINGS {
         roughness.fill(0.0);
         change.fill(0.0);
         for (j, weight) in FOURTH_DIFFERENCE.into_iter().enumerate() {
-            let reach = (j + 1) as f64 * sign * spacing;
+            let distance = (j + 1) as f64 * sign * spacing;
             point.copy_from_slice(y);
-            axpy(reach, line, point);
-            cx.right_side(span.start + reach * gamma * span.h, point, value)?;
+            axpy(distance, line, point);
+            cx.host.rhs(span.start + distance * gamma * span.h, point, value)?;
             axpy(weight, value, roughness);
             axpy(j as f64 - 2.0, value, change);
         }
-        // Round-off is allowed for on the scale of the row that changes most.
-        let noise = 1e-9 * change.iter().fold(0.0, |most: f64, change| most.max(change.abs()));
-        if roughness.iter().zip(&*change).all(|(rough, change)| rough.abs() <= 1e-5 * change.abs() + noise) {
+        let noise = NOISE * norm_max(&*change);
+        if roughness
+            .iter()
+            .zip(&*change)
+            .all(|(rough, change)| rough.abs() <= MAX_ROUGHNESS * change.abs() + noise)
+        {
             found = spacing;
             break;
         }
     }
-    cx.system.give(work);
+    cx.host.work.give(work);
     Ok(sign * found)
 }

@@ -5,18 +5,16 @@ use ndarray::ArrayView1;
 use super::{Coefficient, Compiler, Factor, Form, alike};
 use crate::tableau::Input;
 
+/// A weight that a subtraction leaves below this fraction of itself is round-off, and is dropped.
+const CANCELLED: f64 = 1e-14;
+
 impl Compiler<'_> {
     /// The form with these weights of the inputs, and of each term's stage derivatives.
     pub(super) fn form<'t>(
         inputs: ArrayView1<'t, f64>,
         stages: impl Iterator<Item = ArrayView1<'t, f64>>,
     ) -> Form {
-        let mut form = Vec::new();
-        for row in std::iter::once(inputs).chain(stages) {
-            form.reserve(row.len() + 1);
-            row.iter().for_each(|&weight| form.push(weight));
-        }
-        form.into()
+        std::iter::once(inputs).chain(stages).flatten().copied().collect()
     }
 
     pub(super) fn stage_form(&self, stage: usize) -> Form {
@@ -66,7 +64,7 @@ impl Compiler<'_> {
     /// Takes multiples of stage values out of a form, latest first, for as long as that shortens it. This finds the
     /// Shu–Osher form of a Butcher tableau, in which old derivatives are no longer needed.
     fn reuse_stages(&self, form: &mut Form) -> Vec<(f64, usize)> {
-        // The solution is held anyway, so a term in it does not count.
+        // The solution is kept anyway, so a term in it does not count.
         let length = |form: &Form| form.iter().skip(1).filter(|&&weight| weight != 0.0).count();
         let mut reused = Vec::new();
         loop {
@@ -76,7 +74,7 @@ impl Compiler<'_> {
                         stage.iter().rposition(|&weight| weight != 0.0).filter(|&last| form[last] != 0.0)?;
                     let multiple = form[last] / stage[last];
                     let less = |(&a, &b): (&f64, &f64)| {
-                        if (a - multiple * b).abs() <= 1e-14 * a.abs() { 0.0 } else { a - multiple * b }
+                        if (a - multiple * b).abs() <= CANCELLED * a.abs() { 0.0 } else { a - multiple * b }
                     };
                     Some((form.iter().zip(stage).map(less).collect::<Form>(), multiple, *value))
                 });

@@ -12,22 +12,26 @@ use std::sync::Arc;
 use ndarray::{Array1, s};
 
 use super::plan::{At, Coefficient, Factor, Op, Plan};
-use crate::algebra::StageBlock;
-use crate::state::Weighted;
+use crate::linalg::Weighted;
+use crate::stepper::ABSCISSA_ROUND_OFF;
+use crate::system::StageBlock;
 use crate::tableau::{Input, Part, Tableau};
 
 /// What a phase has to deliver, and what it may rely on.
 #[derive(Clone, Copy)]
 pub(super) struct Request<'a> {
     pub tableau: &'a Tableau,
-    /// What the next plan holds, the solution first.
+    /// The inputs of the next plan, the solution first.
     pub wanted: &'a [Input],
-    /// Whether the derivative at the start of the step is handed over, rather than evaluated, for each part.
-    pub handed: &'a dyn Fn(Part) -> bool,
-    /// Whether the plan follows itself, and so holds all that it delivers.
+    /// Whether the derivative at the start of the step comes from the last step, and is not evaluated.
+    pub is_fsal: &'a dyn Fn(Part) -> bool,
+    /// Whether the plan follows itself, so that its inputs are all that it delivers.
     pub repeats: bool,
+    /// Whether to compute the error estimate.
     pub estimate: bool,
+    /// Whether explicit stages and results must be put on constraints.
     pub constrain: bool,
+    /// The number of leading slots that it must not write to.
     pub reserved: usize,
 }
 
@@ -45,15 +49,25 @@ struct Compiler<'a> {
     request: Request<'a>,
     ops: Vec<Op>,
     values: usize,
-    held: Vec<(Input, usize)>,
+    inputs: Vec<(Input, usize)>,
     /// The value of each atom; `None` for a zero.
     atoms: Vec<Option<usize>>,
     /// The stage values so far.
     stages: Vec<(Form, usize)>,
     /// The values that implicit solves gave.
     solved: Vec<usize>,
-    /// The derivatives so far: part, state, abscissa, value, and whether a solve gave it.
-    rates: Vec<(Part, usize, f64, usize, bool)>,
+    derivatives: Vec<Derivative>,
+}
+
+/// A derivative that the step has computed so far.
+struct Derivative {
+    part: Part,
+    /// The value and the abscissa at which it is taken.
+    state: usize,
+    c: f64,
+    value: usize,
+    /// Whether it follows from a stage equation, and so costs no evaluation.
+    from_solve: bool,
 }
 
 /// Compiles one phase, or says why it cannot run.
@@ -62,16 +76,16 @@ pub(super) fn compile(request: Request) -> Result<Compiled, String> {
         request,
         ops: Vec::new(),
         values: 0,
-        held: Vec::new(),
+        inputs: Vec::new(),
         atoms: Vec::new(),
         stages: Vec::new(),
         solved: Vec::new(),
-        rates: Vec::new(),
+        derivatives: Vec::new(),
     };
     let tableau = request.tableau;
-    compiler.hold(Input::SOLUTION);
+    compiler.input(Input::SOLUTION);
     if request.repeats {
-        request.wanted.iter().for_each(|&input| _ = compiler.hold(input));
+        request.wanted.iter().for_each(|&input| _ = compiler.input(input));
     }
     compiler.atoms = tableau.inputs.iter().map(|&input| Some(compiler.at_start(input))).collect();
     compiler.atoms.resize(tableau.inputs.len() + tableau.terms.len() * tableau.u.nrows(), None);
@@ -83,7 +97,7 @@ pub(super) fn compile(request: Request) -> Result<Compiled, String> {
         let value = compiler.output(input, outputs.first().copied())?;
         // Two outputs cannot share a buffer, and the candidate cannot share one with the history.
         let shared = outputs.contains(&value)
-            || (outputs.is_empty() && compiler.held.iter().any(|held| held.1 == value));
+            || (outputs.is_empty() && compiler.inputs.iter().any(|input| input.1 == value));
         outputs.push(if shared { compiler.combine(vec![(Coefficient::ONE, value)]) } else { value });
     }
     let estimate = request.estimate.then(|| compiler.estimate()).flatten();
@@ -109,7 +123,7 @@ fn alike(a: f64, b: f64) -> bool {
 
 /// An abscissa that misses an end of the step by round-off is that end.
 fn snapped(c: f64) -> f64 {
-    [0.0, 1.0].into_iter().find(|end| (c - end).abs() < 1e-13).unwrap_or(c)
+    [0.0, 1.0].into_iter().find(|end| (c - end).abs() < ABSCISSA_ROUND_OFF).unwrap_or(c)
 }
 
 impl Compiler<'_> {
@@ -118,10 +132,11 @@ impl Compiler<'_> {
         self.values - 1
     }
 
-    fn hold(&mut self, input: Input) -> usize {
-        self.held.iter().find(|held| held.0 == input).map(|held| held.1).unwrap_or_else(|| {
+    /// The value of an input, which the plan takes from the last step.
+    fn input(&mut self, input: Input) -> usize {
+        self.inputs.iter().find(|known| known.0 == input).map(|known| known.1).unwrap_or_else(|| {
             let value = self.value();
-            self.held.push((input, value));
+            self.inputs.push((input, value));
             value
         })
     }
@@ -132,43 +147,44 @@ impl Compiler<'_> {
             Input::Derivative { part, lag: 0 } => {
                 // This call is the formula's one stage.
                 let stage = usize::from(self.request.tableau.is_explicit_formula());
-                self.rate(part, 0, At { c: 0.0, stage, opens: false })
+                self.derivative(part, 0, At { c: 0.0, stage, opens: false })
             }
             Input::Nordsieck { order: 1 } if self.starts_nordsieck() => {
-                self.rate(Part::Whole, 0, At { c: 0.0, stage: 0, opens: false })
+                self.derivative(Part::Whole, 0, At { c: 0.0, stage: 0, opens: false })
             }
-            _ => self.hold(input),
+            _ => self.input(input),
         }
     }
 
-    /// With nothing handed over, the first Nordsieck component starts as h f(t, y).
+    /// In the first step, the first Nordsieck component starts as h f(t, y).
     fn starts_nordsieck(&self) -> bool {
-        !self.request.repeats && !(self.request.handed)(Part::Whole)
+        !self.request.repeats && !(self.request.is_fsal)(Part::Whole)
     }
 
-    fn rate(&mut self, part: Part, source: usize, at: At) -> usize {
-        if let Some(known) =
-            self.rates.iter().find(|rate| (rate.0, rate.1) == (part, source) && alike(rate.2, at.c))
+    /// The value of a part of y′ at the value `source`, which is evaluated unless it is known.
+    fn derivative(&mut self, part: Part, source: usize, at: At) -> usize {
+        if let Some(known) = self
+            .derivatives
+            .iter()
+            .find(|known| (known.part, known.state) == (part, source) && alike(known.c, at.c))
         {
-            let value = known.3;
+            let value = known.value;
             // A call that was made for the history turns out to be a stage too.
-            if let Some(Op::Rate { at: first, .. }) = self
-                .ops
-                .iter_mut()
-                .find(|op| matches!(op, Op::Rate { target, at, .. } if *target == value && at.stage == 0))
-            {
+            if let Some(Op::Derivative { at: first, .. }) = self.ops.iter_mut().find(
+                |op| matches!(op, Op::Derivative { target, at, .. } if *target == value && at.stage == 0),
+            ) {
                 *first = at;
             }
             return value;
         }
-        let target = if source == 0 && at.c == 0.0 && (self.request.handed)(part) {
-            self.hold(Input::Derivative { part, lag: 0 })
+        let target = if source == 0 && at.c == 0.0 && (self.request.is_fsal)(part) {
+            self.input(Input::Derivative { part, lag: 0 })
         } else {
             let target = self.value();
-            self.ops.push(Op::Rate { at, part, starting: !self.request.repeats, source, target });
+            self.ops.push(Op::Derivative { at, part, starting: !self.request.repeats, source, target });
             target
         };
-        self.rates.push((part, source, at.c, target, false));
+        self.derivatives.push(Derivative { part, state: source, c: at.c, value: target, from_solve: false });
         target
     }
 
@@ -182,7 +198,7 @@ impl Compiler<'_> {
         target
     }
 
-    /// A state that no solve gives.
+    /// The value of a stage or result that needs no solve.
     fn explicit_state(&mut self, form: Form, at: At, follows_step: bool) -> usize {
         let (value, new) = self.materialise(&form, 0, follows_step);
         if new && self.request.constrain {
@@ -204,7 +220,7 @@ impl Compiler<'_> {
             let value = self.explicit_state(form, self.abscissa(last_term, stage), follows);
             for (term, part) in tableau.terms.iter().map(|term| term.part).enumerate() {
                 let (atom, at) = (self.atom(term, stage), self.abscissa(term, stage));
-                self.atoms[atom] = Some(self.rate(part, value, at));
+                self.atoms[atom] = Some(self.derivative(part, value, at));
             }
             return;
         }
@@ -242,12 +258,13 @@ impl Compiler<'_> {
         let terms = &self.request.tableau.terms;
         let (derivative, atom) = (self.combine(derivative), self.atom(0, stage));
         self.atoms[atom] = Some(derivative);
-        self.rates.push((terms[0].part, value, self.abscissa(0, stage).c, derivative, true));
+        let (part, c) = (terms[0].part, self.abscissa(0, stage).c);
+        self.derivatives.push(Derivative { part, state: value, c, value: derivative, from_solve: true });
         self.stages.push((form, value));
         self.solved.push(value);
         if let Some(explicit) = terms.get(1) {
             let atom = self.atom(1, stage);
-            self.atoms[atom] = Some(self.rate(explicit.part, value, self.abscissa(1, stage)));
+            self.atoms[atom] = Some(self.derivative(explicit.part, value, self.abscissa(1, stage)));
         }
     }
 
@@ -290,7 +307,7 @@ impl Compiler<'_> {
                 self.stages.push((self.stage_form(stage), value));
                 for (term, part) in terms.iter().map(|term| term.part).enumerate() {
                     let (atom, at) = (self.atom(term, stage), At { stage: 0, ..self.abscissa(term, stage) });
-                    self.atoms[atom] = Some(self.rate(part, value, at));
+                    self.atoms[atom] = Some(self.derivative(part, value, at));
                 }
             }
             return Ok(());

@@ -1,4 +1,4 @@
-//! What a step hands on, and the plan that is left once everything else is dropped.
+//! The outputs of a step, and the plan that is left once everything else is dropped.
 
 use super::{At, Coefficient, Compiled, Compiler, Factor, Op, Plan};
 use crate::tableau::{Input, Part};
@@ -16,15 +16,15 @@ impl Compiler<'_> {
             });
         }
         match (input, result) {
-            (Input::Derivative { part, lag: 0 }, Some(result)) => Ok(self.rate(part, result, end)),
+            (Input::Derivative { part, lag: 0 }, Some(result)) => Ok(self.derivative(part, result, end)),
             (Input::Derivative { part, lag }, _) if lag > 0 => {
                 Ok(self.at_start(Input::Derivative { part, lag: lag - 1 }))
             }
             (Input::Value { lag }, _) if lag > 0 => Ok(self.at_start(Input::Value { lag: lag - 1 })),
-            (Input::GlobalError, _) => Ok(self.hold(input)),
+            (Input::GlobalError, _) => Ok(self.input(input)),
             (Input::Nordsieck { order: 1 }, Some(result)) => {
-                let rate = self.rate(Part::Whole, result, end);
-                Ok(self.combine(vec![(Coefficient::of(Factor::Fixed(1.0), 1), rate)]))
+                let derivative = self.derivative(Part::Whole, result, end);
+                Ok(self.combine(vec![(Coefficient::of(Factor::Fixed(1.0), 1), derivative)]))
             }
             _ => Err(format!("its start-up does not produce the input {input:?}")),
         }
@@ -38,8 +38,8 @@ impl Compiler<'_> {
             false,
         );
         if estimate.initial_rate != 0.0 {
-            let rate = self.at_start(Input::Derivative { part: Part::Whole, lag: 0 });
-            terms.push((Coefficient::of(Factor::Fixed(estimate.initial_rate), 1), rate));
+            let derivative = self.at_start(Input::Derivative { part: Part::Whole, lag: 0 });
+            terms.push((Coefficient::of(Factor::Fixed(estimate.initial_rate), 1), derivative));
         }
         let value = self.combine(terms);
         self.ops.extend(estimate.filter.map(|gamma| Op::Filter { gamma, value }));
@@ -56,7 +56,7 @@ impl Compiler<'_> {
         }
         // Error control can retry a step whose last derivative is not finite, but not the step after it.
         let evaluated = |value: &&usize| {
-            self.ops.iter().any(|op| matches!(op, Op::Rate { target, .. } if target == *value))
+            self.ops.iter().any(|op| matches!(op, Op::Derivative { target, .. } if target == *value))
         };
         let unread: Vec<usize> = outputs
             .iter()
@@ -70,24 +70,22 @@ impl Compiler<'_> {
         // Each stage opens once, with the first of its calls that is left.
         let mut open = 0;
         for op in &mut self.ops {
-            if let Op::Rate { at, .. } | Op::Solve { at, .. } = op {
+            if let Op::Derivative { at, .. } | Op::Solve { at, .. } = op {
                 at.opens = at.stage != 0 && at.stage != open;
                 open = at.stage;
             }
         }
-        let at_end =
-            self.rates.iter().filter(|rate| (rate.1, rate.2) == (result, 1.0) && (rate.4 || live[rate.3]));
-        let at_start = self.rates.iter().filter(|rate| (rate.1, rate.2) == (0, 0.0) && live[rate.3]);
-        let (free_at_end, used_at_start) =
-            (at_end.map(|rate| rate.0).collect(), at_start.map(|rate| rate.0).collect());
+        let at = |state, c| self.derivatives.iter().filter(move |known| (known.state, known.c) == (state, c));
+        let free_at_end = at(result, 1.0).filter(|d| d.from_solve || live[d.value]).map(|d| d.part).collect();
+        let used_at_start = at(0, 0.0).filter(|d| live[d.value]).map(|d| d.part).collect();
         if !self.request.repeats {
-            self.held.retain(|held| held.1 == 0 || live[held.1]);
-            self.held.sort_by_key(|held| (held.1 != 0, held.0 != Input::GlobalError));
+            self.inputs.retain(|&(_, value)| value == 0 || live[value]);
+            self.inputs.sort_by_key(|&(input, value)| (value != 0, input != Input::GlobalError));
         }
-        let (held, values): (Vec<_>, Vec<_>) = self.held.into_iter().unzip();
+        let (inputs, values): (Vec<_>, Vec<_>) = self.inputs.into_iter().unzip();
         let stiffly_accurate = self.solved.contains(&result);
         let mut plan = Plan {
-            held,
+            inputs,
             ops: self.ops,
             slots: 0,
             result,

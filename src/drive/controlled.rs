@@ -1,0 +1,135 @@
+//! Steps under error control: attempts, shortened until one passes.
+
+use super::controller::ErrorHistory;
+use super::first_step::first_step;
+use super::heading::{Heading, resolution};
+use super::run::Run;
+use super::tuning::*;
+use crate::error::{Cause, Error, Result};
+use crate::operators::Operators;
+use crate::solution::{Clock, Solution};
+use crate::stepper::History;
+
+#[derive(Debug)]
+pub(super) struct ControlledSteps {
+    /// The step to try next; `None` if it is to be found as a first step is.
+    step: Option<f64>,
+    errors: ErrorHistory,
+}
+
+/// Whether the scheme leaves a very stiff component undamped. A whole step and two half steps then agree on the
+/// wrong value, so no estimate would reject a first step that is too long for a transient.
+fn hides_transients(solution: &Solution) -> bool {
+    solution.scheme().stiff_gain().is_some_and(|gain| gain > UNDAMPED_GAIN)
+}
+
+impl ControlledSteps {
+    pub fn new(step: Option<f64>, errors: ErrorHistory) -> Self {
+        Self { step, errors }
+    }
+
+    pub fn size(&self) -> Option<f64> {
+        self.step
+    }
+
+    pub fn errors(&self) -> ErrorHistory {
+        self.errors
+    }
+
+    /// The state or the equation has jumped.
+    pub fn restart(&mut self, solution: &Solution) {
+        self.errors = ErrorHistory::default();
+        // A multistep scheme starts again at a low order, for which its step is far too long.
+        if solution.properties().history != History::None || hides_transients(solution) {
+            self.step = None;
+        }
+    }
+
+    pub fn step<O: Operators>(&mut self, run: &mut Run<O>, heading: Heading) -> Result<()> {
+        let now = run.solution.clock();
+        let properties = run.solution.properties();
+        let remaining = now.until(heading.target);
+        let max_step = run.max_step()?;
+        if max_step < resolution(now.time()) {
+            let reason = format!("{max_step:e} is too small to change the time {}", now.time());
+            return Err(Error::invalid("largest step", reason));
+        }
+        let min_step = run.control.min_step.unwrap_or(0.0).max(resolution(now.time())).max(f64::MIN_POSITIVE);
+        let mut step = self.step.unwrap_or(f64::INFINITY);
+        if self.step.is_none() || (run.solution.steps() == 0 && hides_transients(run.solution)) {
+            let start = heading.span(now, 0.0, now).start;
+            step = step.min(run.located(|run| first_step(run.solution, run.operators, start, remaining))?);
+        }
+        let mut rejected = false;
+        loop {
+            self.step = Some(step);
+            let proposed = step.max(min_step).min(max_step);
+            let steps_left = remaining.abs() / proposed;
+            // Stretching a little saves a sliver, but must not undo a rejection or pass a limit.
+            let stretches = steps_left <= MAX_STRETCH && !rejected && remaining.abs() <= max_step;
+            let (h, end) = if heading.binding && (steps_left <= 1.0 + STEP_ROUND_OFF || stretches) {
+                (remaining, Clock::at(heading.target))
+            } else {
+                (heading.sign * proposed, now.after(heading.sign * proposed))
+            };
+            let span = heading.span(now, h, end);
+            let (ratio, last) =
+                match run.attempt(span).and_then(|()| run.solution.assess(span, run.operators)) {
+                    Ok(assessed) if assessed.error <= 1.0 => {
+                        run.solution.accept(span, end);
+                        let ratio = assessed.factor.unwrap_or_else(|| {
+                            let ratio = self.errors.accept(
+                                run.control.controller,
+                                properties.is_explicit,
+                                h.abs(),
+                                assessed.error,
+                                assessed.power,
+                            );
+                            allowed_ratio(ratio, run.solution)
+                        });
+                        step = h.abs() * if rejected { ratio.min(1.0) } else { ratio };
+                        if h.abs() < CUT_SHORT * proposed {
+                            self.errors = ErrorHistory::default();
+                            if properties.history == History::None {
+                                step = step.max(proposed);
+                            }
+                        }
+                        self.step = Some(step);
+                        return Ok(());
+                    }
+                    Ok(assessed) => {
+                        let ratio = assessed
+                            .factor
+                            .unwrap_or_else(|| ErrorHistory::elementary(assessed.error, assessed.power));
+                        (
+                            ratio.clamp(
+                                REJECTED_RATIOS.0,
+                                if rejected { REJECTED_AGAIN_RATIO } else { REJECTED_RATIOS.1 },
+                            ),
+                            None,
+                        )
+                    }
+                    Err(cause) if cause.may_retry() => (FAILED_RATIO, Some(cause)),
+                    Err(cause) => return Err(run.solution.failure(cause)),
+                };
+            log::debug!("a step of {h:e} from t = {} is rejected", now.time());
+            run.solution.reject();
+            rejected = true;
+            step = h.abs() * ratio;
+            if h.abs() <= min_step {
+                self.step = Some(step);
+                return Err(run.solution.failure(Box::new(Cause::StepTooSmall { step, last })));
+            }
+        }
+    }
+}
+
+/// Bounds the change of step by what the scheme's history bears.
+fn allowed_ratio(ratio: f64, solution: &Solution) -> f64 {
+    match solution.properties().history {
+        History::None => ratio.clamp(ONE_STEP_RATIOS.0, ONE_STEP_RATIOS.1),
+        History::VariableStep => ratio.clamp(MULTISTEP_RATIOS.0, MULTISTEP_RATIOS.1),
+        History::FixedStep | History::Full if ratio < MIN_GAIN_FOR_RESTART || solution.is_starting() => 1.0,
+        History::FixedStep | History::Full => ratio.min(ONE_STEP_RATIOS.1),
+    }
+}

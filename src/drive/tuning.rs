@@ -1,0 +1,60 @@
+//! Every number that tunes the choice of a step.
+//!
+//! "HNW" is Hairer, Nørsett and Wanner, Solving ODEs I, II.4. A number with no source was chosen on the problems of the
+//! tests and of `make bench-peers`. A *ratio* is a step over the one before it.
+
+// The controller.
+
+/// Steps are aimed at this fraction of the step that would just pass. HNW suggest 0.8 or 0.9.
+pub const SAFETY: f64 = 0.85;
+/// An error of zero says no more than one of this size.
+pub const MIN_ERROR: f64 = 1e-30;
+/// An error is remembered as at least this, or the next ordinary one would look like a steep rise. RADAU5 does the same.
+pub const MIN_REMEMBERED_ERROR: f64 = 1e-2;
+/// The bounds on the ratio for a one-step scheme, which are DOPRI5's.
+pub const ONE_STEP_RATIOS: (f64, f64) = (0.2, 10.0);
+/// The bounds for a multistep formula, whose zero-stability needs steps that change gently.
+pub const MULTISTEP_RATIOS: (f64, f64) = (0.5, 1.5);
+/// A history on equal steps restarts at every change, so the step changes only if it can grow by this ratio.
+pub const MIN_GAIN_FOR_RESTART: f64 = 2.0;
+
+// After a rejection.
+
+/// The bounds on the ratio after a failed error test, and the upper bound after a second one.
+pub const REJECTED_RATIOS: (f64, f64) = (0.1, 0.9);
+pub const REJECTED_AGAIN_RATIO: f64 = 0.5;
+/// The ratio after an attempt that failed, such as by Newton's method. It is CVODE's.
+pub const FAILED_RATIO: f64 = 0.25;
+
+// Reaching a stop or the final time.
+
+/// A controlled step is stretched by up to this ratio rather than leave a sliver, and a fixed one by this fraction.
+pub const MAX_STRETCH: f64 = 1.05;
+pub const FIXED_STRETCH: f64 = 1e-6;
+/// Two steps that differ by this fraction differ by round-off.
+pub const STEP_ROUND_OFF: f64 = 1e-12;
+/// Two times count as the same to round-off only if they are also within this fraction of a fixed step.
+pub const MAX_TIME_ROUND_OFF: f64 = 0.01;
+/// A step that was cut to less than this fraction says nothing about the next, and the controller forgets it.
+pub const CUT_SHORT: f64 = 0.5;
+/// For a scheme with stages outside its step, the step that touches a stop is this fraction of a usual one, so that
+/// what it reads beyond the stop does not count. It still spans so many round-offs of the time.
+pub const SLIVER: f64 = 1e-12;
+pub const SLIVER_RESOLUTIONS: f64 = 64.0;
+/// The other steps of such a scheme keep their outermost stage clear of the stop by this ratio.
+pub const STOP_MARGIN: f64 = 1.001;
+
+// The first step, after HNW.
+
+/// With nothing to go by, the first step is this fraction of the interval.
+pub const CAUTIOUS_FIRST_STEP: f64 = 1e-6;
+/// An explicit Euler step that changes the state by this fraction probes y″, unless the state is below so many tolerances.
+pub const PROBE_CHANGE: f64 = 0.01;
+pub const MIN_PROBED_NORM: f64 = 1e-5;
+/// The first step is at most this many probes, and this fraction of the solution's time scale.
+pub const MAX_PROBES: f64 = 100.0;
+pub const MAX_FIRST_FRACTION: f64 = 0.5;
+/// The error that the first step aims at, in tolerances.
+pub const FIRST_ERROR: f64 = 0.1;
+/// A scheme whose stiff gain is above this cannot see that a first step is too long for a transient.
+pub const UNDAMPED_GAIN: f64 = 0.9;

@@ -1,0 +1,32 @@
+//! Linear algebra that knows nothing of differential equations: vectors, matrices, factors and iterative solvers.
+
+mod anderson;
+#[allow(unsafe_code)]
+mod buffers;
+mod colouring;
+mod gmres;
+#[allow(unsafe_code)]
+mod kernels;
+mod lu;
+mod matrix;
+mod null_space;
+#[allow(unsafe_code)]
+mod pages;
+mod small;
+#[allow(unsafe_code)]
+mod threads;
+mod vector;
+mod workspace;
+
+pub(crate) use anderson::Anderson;
+pub(crate) use buffers::{Buffers, Exchanges, MIN_VALUES_PER_THREAD};
+pub(crate) use colouring::Colouring;
+pub(crate) use gmres::Gmres;
+pub(crate) use kernels::{Weighted, all_finite};
+pub(crate) use lu::{Entry, Lu, on_large_stack};
+pub use matrix::{Matrix, Pattern, Structure};
+pub(crate) use null_space::{MassFactors, Subspace};
+pub(crate) use pages::prefer_large_pages;
+pub(crate) use small::least_squares;
+pub(crate) use vector::{Reduce, Serial, axpy, dot, irregular, norm_max, norm1, same_bits, scaled};
+pub(crate) use workspace::Workspace;

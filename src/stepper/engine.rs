@@ -1,0 +1,340 @@
+//! A stepper joined to an equation.
+
+use super::{History, Properties, Stepper};
+use crate::error::{Cause, Error, Outcome, Result};
+use crate::linalg::{Reduce, all_finite};
+use crate::operators::{Imposition, Operators};
+use crate::scheme::{Family, TimeIntegrationScheme};
+use crate::state::{Damaged, Decoder, Encoder, Snapshot};
+use crate::system::tape::Tape;
+use crate::system::{Context, Index, IterationPolicy, Settings, Span, StageObserver, System};
+
+/// A scheme whose stiff gain is within this of 1 neither damps nor amplifies an infinitely stiff component.
+const NEUTRAL_GAIN: f64 = 1e-3;
+
+pub(crate) struct Engine {
+    scheme: TimeIntegrationScheme,
+    system: System,
+    stepper: Box<dyn Stepper>,
+    properties: Properties,
+    /// A second engine, for the trial steps of step doubling and dense output.
+    auxiliary_engine: Option<Box<Engine>>,
+    /// Where attempts are recorded, for sensitivities.
+    tape: Option<Box<Tape>>,
+    /// Whether the stepper takes any step, and a candidate needs no more work before it is accepted.
+    accepts_at_once: bool,
+}
+
+impl Engine {
+    fn new(
+        scheme: &TimeIntegrationScheme,
+        mut system: System,
+        y: &[f64],
+        operators: &mut dyn Operators,
+        t: f64,
+    ) -> Result<Self> {
+        let estimate = system.equation().settings.weights.is_some();
+        let stepper = super::build(scheme, estimate, y, &mut system.context(operators, Span::new(t, 0.0)))?;
+        let (properties, equation) = (stepper.properties(), system.equation());
+        if estimate && properties.history == History::Full {
+            return Err(equation.unsupported("it needs equal steps, so it has no error control"));
+        }
+        if estimate && scheme.order() == 0 {
+            return Err(equation.unsupported("it has no order, so it has no error control"));
+        }
+        let accepts_at_once = properties.history != History::Full
+            && !equation.is_distributed()
+            && !equation.imposes_derivatives();
+        Ok(Self {
+            scheme: scheme.clone(),
+            system,
+            stepper,
+            properties,
+            auxiliary_engine: None,
+            tape: None,
+            accepts_at_once,
+        })
+    }
+
+    /// Examines the equation, builds the scheme's stepper for it, and puts the state `y` on its constraints.
+    pub fn start(
+        scheme: &TimeIntegrationScheme,
+        settings: Result<Settings>,
+        t: f64,
+        y: Vec<f64>,
+        operators: &mut dyn Operators,
+    ) -> Result<Self> {
+        let failed = |cause: Box<Cause>| Error::in_step(0, t, *cause);
+        let grows_when_stiff = || scheme.stiff_gain().is_some_and(|gain| gain > 1.0 + NEUTRAL_GAIN);
+        let settings = settings.and_then(|mut settings| {
+            // Data on stage values is an algebraic equation, on which such a scheme's derivatives would blow up.
+            if let Some(lifting) = settings.lifting.as_mut().filter(|_| grows_when_stiff()) {
+                lifting.imposition = Imposition::StageDerivatives;
+            }
+            check_initial_state(t, &y).map(|()| settings)
+        });
+        let mut system = System::start(settings, t, operators)?;
+        system.classify(t, &y, operators).map_err(failed)?;
+        let mut cx = system.context(operators, Span::new(t, 0.0));
+        if scheme.family() == Family::Imex
+            && let Some(reason) = cx.objection_to_splitting(t, &y).map_err(failed)?
+        {
+            return Err(cx.host.equation.unsupported(reason));
+        }
+        if cx.host.equation.index != Index::Zero && grows_when_stiff() {
+            let reason = "it is unstable for infinitely stiff terms, which algebraic equations are";
+            return Err(cx.host.equation.unsupported(reason));
+        }
+        let mut engine = Self::new(scheme, system, &y, operators, t)?;
+        drop(y);
+        if engine.properties.history != History::None {
+            engine.system.reuse_convergence_rate();
+        }
+        engine.initialise(t, operators)?;
+        Ok(engine)
+    }
+
+    /// Puts the initial state on its constraints, and refuses one whose error at index 2 would never be damped.
+    fn initialise(&mut self, t: f64, operators: &mut dyn Operators) -> Result<()> {
+        let failed = |cause: Box<Cause>| Error::in_step(0, t, *cause);
+        self.reinitialise(t, operators).map_err(failed)?;
+        let mut cx = self.system.context(operators, Span::new(t, 0.0));
+        if cx.host.equation.index == Index::Higher
+            && self.scheme.stiff_gain().is_some_and(|gain| gain > 1.0 - NEUTRAL_GAIN)
+            && cx.violates_constraints(t, self.stepper.state()).map_err(failed)?
+        {
+            return Err(cx.host.equation.unsupported(
+                "the initial state misses the constraints of an equation whose index is above 1, and it would \
+                 never damp that error; start on them, or take an L-stable scheme such as RadauIIA",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Puts the state on its constraints, and lets the solvers start afresh. If it fails the state is unchanged.
+    pub fn reinitialise(&mut self, t: f64, operators: &mut dyn Operators) -> Outcome {
+        self.system.restart();
+        let mut cx = self.system.context(operators, Span::new(t, 0.0));
+        let mut constrained = cx.host.equation.has_constraints().then(|| self.stepper.state().to_vec());
+        if let Some(y) = &mut constrained {
+            cx.constrain_state(t, y)?;
+        }
+        if !all_finite(constrained.as_deref().unwrap_or(self.stepper.state())) {
+            cx.host.fail_locally(Cause::NonFinite)?;
+        }
+        cx.host.sum(&mut [])?;
+        if let Some(y) = constrained {
+            self.stepper.state_mut().copy_from_slice(&y);
+        }
+        self.keep_recent_states(0, t);
+        Ok(())
+    }
+
+    /// Keeps at least `count` of the latest states from now on, starting with the present one at the time `t`.
+    pub fn keep_recent_states(&mut self, count: usize, t: f64) {
+        let states = self.system.predictor_mut().recent_states_mut();
+        states.keep(count);
+        states.push(t, self.stepper.state());
+    }
+
+    pub fn scheme(&self) -> &TimeIntegrationScheme {
+        &self.scheme
+    }
+
+    #[inline]
+    pub fn properties(&self) -> Properties {
+        self.properties
+    }
+
+    #[inline]
+    pub fn system(&self) -> &System {
+        &self.system
+    }
+
+    pub fn system_mut(&mut self) -> &mut System {
+        &mut self.system
+    }
+
+    #[inline]
+    pub fn stepper(&self) -> &dyn Stepper {
+        &*self.stepper
+    }
+
+    pub fn stepper_mut(&mut self) -> &mut dyn Stepper {
+        &mut *self.stepper
+    }
+
+    /// The stepper, and its context for this span.
+    #[inline]
+    pub fn split<'a>(
+        &'a mut self,
+        operators: &'a mut dyn Operators,
+        span: Span,
+    ) -> (&'a mut dyn Stepper, Context<'a>) {
+        (&mut *self.stepper, self.system.context(operators, span))
+    }
+
+    /// Exchanges the tape on which attempts are recorded. With none, they are not.
+    pub fn swap_tape(&mut self, tape: Option<Box<Tape>>) -> Option<Box<Tape>> {
+        std::mem::replace(&mut self.tape, tape)
+    }
+
+    #[inline]
+    pub fn attempt<'a>(
+        &'a mut self,
+        span: Span,
+        operators: &'a mut dyn Operators,
+        observer: Option<&'a mut dyn StageObserver>,
+    ) -> Outcome {
+        let mut cx = self.system.context(operators, span);
+        cx.observer = observer;
+        cx.begin_attempt();
+        match &mut self.tape {
+            None => self.stepper.attempt(&mut cx)?,
+            Some(tape) => record(&mut *self.stepper, &mut cx, tape)?,
+        }
+        cx.set_stage(0);
+        if cx.host.equation.imposes_derivatives() {
+            cx.impose_dirichlet(span.end, self.stepper.attempted().candidate)?;
+        }
+        Ok(())
+    }
+
+    /// Covers `span` in so many equal `parts`, and writes the last candidate to `out`.
+    pub fn attempt_in_parts(
+        &mut self,
+        span: Span,
+        parts: u32,
+        operators: &mut dyn Operators,
+        out: &mut [f64],
+    ) -> Outcome {
+        let time = |part: u32| span.at(f64::from(part) / f64::from(parts));
+        for part in 0..parts {
+            if part > 0 {
+                self.accept(time(part));
+            }
+            self.attempt(
+                Span { h: span.h / f64::from(parts), start: time(part), end: time(part + 1) },
+                operators,
+                None,
+            )?;
+        }
+        out.copy_from_slice(self.stepper.attempted().candidate);
+        Ok(())
+    }
+
+    /// Makes the candidate the state at the time `t`.
+    #[inline]
+    pub fn accept(&mut self, t: f64) {
+        self.stepper.accept();
+        self.system.accept(t, || self.stepper.state());
+    }
+
+    /// Whether [`advance`](Self::advance) may take the place of an attempt and its acceptance.
+    #[inline]
+    pub fn can_advance(&self) -> bool {
+        self.accepts_at_once && self.tape.is_none()
+    }
+
+    #[inline]
+    pub fn advance(&mut self, span: Span, operators: &mut dyn Operators) -> Outcome {
+        let mut cx = self.system.context(operators, span);
+        cx.begin_attempt();
+        self.stepper.advance(&mut cx)?;
+        cx.set_stage(0);
+        self.system.statistics_mut().steps += 1;
+        self.system.accept(span.end, || self.stepper.state());
+        Ok(())
+    }
+
+    /// Another engine for the same scheme and equation.
+    fn duplicate(&self, operators: &mut dyn Operators) -> Outcome<Box<Self>> {
+        let engine = System::new(self.system.equation().clone())
+            .and_then(|system| Self::new(&self.scheme, system, self.stepper.state(), operators, 0.0));
+        // All of this has succeeded once, so only memory can be lacking.
+        Ok(Box::new(engine.map_err(|_| Cause::OutOfMemory { what: "trial steps" })?))
+    }
+
+    /// Takes over what a stepper of the same scheme and size `saved` at the time `t`.
+    fn resume(&mut self, t: f64, saved: &Snapshot) {
+        let fits = self.stepper.load(&mut saved.contents()).is_ok();
+        debug_assert!(fits);
+        self.system.rewind();
+        self.keep_recent_states(0, t);
+    }
+
+    /// Lends out the auxiliary engine, set to what the stepper `saved` at the time `t`. Its work counts as this one's.
+    pub fn with_auxiliary(
+        &mut self,
+        operators: &mut dyn Operators,
+        t: f64,
+        saved: &Snapshot,
+        work: impl FnOnce(&mut Self, &mut dyn Operators) -> Outcome,
+    ) -> Outcome {
+        let mut engine = self.auxiliary_engine.take().map_or_else(|| self.duplicate(operators), Ok)?;
+        engine.resume(t, saved);
+        // A failure that is deferred for the other ranks must reach the next sum, whichever engine makes it.
+        engine.system.take_failure_of(&mut self.system);
+        let outcome = work(&mut engine, operators);
+        self.system.absorb(&mut engine.system);
+        self.auxiliary_engine = Some(engine);
+        outcome
+    }
+
+    /// Records a step over `span` from what the stepper `saved`. It is taken by the caller's own `auxiliary_engine`,
+    /// so that the run is the same with sensitivities as without.
+    pub fn record_again(
+        &self,
+        auxiliary_engine: &mut Option<Box<Self>>,
+        operators: &mut dyn Operators,
+        span: Span,
+        saved: &Snapshot,
+        tape: &mut Tape,
+    ) -> Outcome {
+        let engine = auxiliary_engine.take().map_or_else(|| self.duplicate(operators), Ok)?;
+        let engine = auxiliary_engine.insert(engine);
+        // No shorter step can take the place of this one.
+        engine.system.set_policy(&IterationPolicy::FIXED_STEP);
+        engine.system.restart();
+        engine.system.follow(&self.system);
+        engine.resume(span.start, saved);
+        record(&mut *engine.stepper, &mut engine.system.context(operators, span), tape)
+    }
+
+    pub fn save(&self, encoder: &mut dyn Encoder) {
+        self.stepper.save(encoder);
+        self.system.save(encoder);
+    }
+
+    /// Loads what was saved at the time `t`.
+    pub fn load(&mut self, decoder: &mut dyn Decoder, t: f64) -> Result<(), Damaged> {
+        self.stepper.load(decoder)?;
+        self.system.load(decoder)?;
+        // A run that kept no latest states may be continued by one that does.
+        if self.system.predictor().recent_states().times().is_empty() {
+            self.keep_recent_states(0, t);
+        }
+        Ok(())
+    }
+}
+
+/// An attempt that replaces the contents of the tape.
+#[inline(never)]
+fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outcome {
+    tape.clear();
+    tape.span = cx.span();
+    if tape.reinitialises {
+        tape.constrain(cx, cx.span().start, stepper.state(), 0);
+    }
+    stepper.record(cx, tape)
+}
+
+fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {
+    if !t.is_finite() {
+        return Err(Error::invalid("initial time", format!("{t} is not finite")));
+    }
+    match y.iter().position(|value| !value.is_finite()) {
+        Some(place) => Err(Error::invalid("initial state", format!("unknown {place} is {}", y[place]))),
+        None => Ok(()),
+    }
+}

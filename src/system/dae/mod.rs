@@ -1,0 +1,239 @@
+//! Differential-algebraic equations: their index, and states that satisfy their algebraic equations.
+
+pub(super) mod hidden;
+
+use super::mass::MassSolver;
+use super::{Host, Index, assembly};
+use crate::error::{Cause, Outcome, fail};
+use crate::linalg::{Colouring, Lu, MassFactors, Matrix, Subspace, all_finite, axpy, irregular, norm1};
+use crate::operators::{Mass, Provides};
+use crate::tableau::Part;
+
+/// Why an IMEX scheme refuses some equations.
+pub(super) const EXPLICIT_CONSTRAINT: &str = "the explicit term enters an algebraic equation, which cannot be taken explicitly; move it to the implicit side";
+/// Where the algebraic equations are singular at a guess, its algebraic unknowns move by up to this times 1 + |y|.
+const NUDGE: f64 = 0.1;
+/// The explicit term enters the algebraic equations if more than this fraction of it, its round-off, lies in them.
+const EXPLICIT_ROUND_OFF: f64 = 1e-12;
+/// An algebraic equation is violated if its residual exceeds this fraction of its terms.
+const MAX_VIOLATION: f64 = 1e-11;
+const CONSISTENCY: &str = "Newton's method for consistent algebraic unknowns";
+
+/// Solves the algebraic equations for the algebraic unknowns. The null spaces of M say which those are.
+#[derive(Default)]
+pub(super) struct Constraints {
+    /// `None` until it is first needed.
+    jacobian: Option<Box<Jacobian>>,
+    /// Whether the attempt under way has solved the algebraic equations on their own.
+    solved_in_attempt: bool,
+}
+
+/// The Jacobian of the whole equation, and the factors of its algebraic block.
+struct Jacobian {
+    matrix: Matrix,
+    colouring: Colouring,
+    /// The entries for which `lu` was computed.
+    factored: Vec<f64>,
+    /// `None` if the block is singular.
+    lu: Option<Lu<f64>>,
+}
+
+impl Constraints {
+    #[inline]
+    pub fn begin_attempt(&mut self) {
+        self.solved_in_attempt = false;
+    }
+
+    pub fn find_index(
+        &mut self,
+        host: &mut Host,
+        mass: &mut MassSolver,
+        t: f64,
+        y: &[f64],
+    ) -> Outcome<Index> {
+        mass.factor(host, t, y)?;
+        if !mass.factors().is_some_and(MassFactors::is_singular) {
+            return Ok(Index::Zero);
+        }
+        if self.factor(host, mass, t, y)? {
+            return Ok(Index::One);
+        }
+        // An inconsistent guess, often zero, may sit just where the Jacobian is singular. Nearby states do not.
+        let mut nearby = y.to_vec();
+        nudge(mass, &mut nearby);
+        Ok(if self.factor(host, mass, t, &nearby).unwrap_or(false) { Index::One } else { Index::Higher })
+    }
+
+    /// Factors the Jacobian of the algebraic equations at (t, y). False if it is singular.
+    fn factor(&mut self, host: &mut Host, mass: &MassSolver, t: f64, y: &[f64]) -> Outcome<bool> {
+        let Some(shape) = mass.matrix() else { return Ok(false) };
+        let mut jacobian = self.jacobian.take().unwrap_or_else(|| {
+            Box::new(Jacobian {
+                matrix: shape.clone(),
+                colouring: Colouring::new(shape),
+                factored: Vec::new(),
+                lu: None,
+            })
+        });
+        let Jacobian { matrix, colouring, factored, lu } = &mut *jacobian;
+        assembly::jacobian(host, Part::Whole, mass.point(t, y), host.span.h, colouring, matrix)?;
+        if !all_finite(&matrix.values) {
+            return fail(Cause::NonFinite);
+        }
+        if *factored != matrix.values || host.equation.mass == Some(Mass::Varying) {
+            host.statistics.factorisations += 1;
+            *lu = mass.factors().and_then(|factors| factors.constraint_factors(matrix));
+            factored.clone_from(&matrix.values);
+        }
+        Ok(self.jacobian.insert(jacobian).lu.is_some())
+    }
+
+    /// `out` = minus the Newton update of the algebraic unknowns, with the factors as they stand. Returns its size.
+    fn correction(
+        &mut self,
+        host: &mut Host,
+        mass: &MassSolver,
+        t: f64,
+        y: &[f64],
+        out: &mut [f64],
+    ) -> Outcome<f64> {
+        host.residual(Part::Whole, mass.point(t, y), out)?;
+        if let (Some(factors), Some(Jacobian { lu: Some(lu), .. })) =
+            (mass.factors(), self.jacobian.as_deref_mut())
+        {
+            let mut work = host.work.take();
+            factors.solve_algebraic(lu, out, &mut work);
+            host.work.give([work]);
+        }
+        Ok(norm1(out))
+    }
+
+    /// Solves the algebraic equations of an index-1 problem for the algebraic unknowns, by damped Newton.
+    pub fn make_consistent(
+        &mut self,
+        host: &mut Host,
+        mass: &mut MassSolver,
+        t: f64,
+        y: &mut [f64],
+    ) -> Outcome {
+        let mut work = host.work.take_many(y.len());
+        let [update, trial, next] = &mut work;
+        let start = norm1(y);
+        self.solved_in_attempt = true;
+        mass.factor(host, t, y)?;
+        for iteration in 0..100 {
+            if !self.factor(host, mass, t, y)? {
+                if iteration > 0 {
+                    return fail(Cause::Singular { matrix: "Jacobian of the algebraic equations" });
+                }
+                nudge(mass, y);
+                continue;
+            }
+            let size = self.correction(host, mass, t, y, update)?;
+            let mut damping = 1.0;
+            let remaining = loop {
+                trial.copy_from_slice(y);
+                axpy(-damping, update, trial);
+                let remaining = self.correction(host, mass, t, trial, next)?;
+                if remaining <= (1.0 - 0.1 * damping) * size || size <= 1e-10 * norm1(y) {
+                    break remaining;
+                }
+                damping *= 0.5;
+                if damping < 1e-10 {
+                    return fail(Cause::Diverged { iteration: CONSISTENCY });
+                }
+            };
+            y.copy_from_slice(trial);
+            if let Some(factors) = mass.factors() {
+                factors.kernel().component(y, trial);
+            }
+            let stalled = remaining > 0.5 * size && size <= 1e-10 * norm1(y);
+            if remaining <= 1e-13 * norm1(trial) + 1e-20 * start || stalled {
+                axpy(-1.0, next, y);
+                host.work.give(work);
+                return Ok(());
+            }
+        }
+        fail(Cause::Diverged { iteration: CONSISTENCY })
+    }
+
+    /// If the attempt solved the algebraic equations on their own, replaces the `error` of their unknowns by what the
+    /// error of the others implies at the state `y`. The scheme's own estimate for them may not even tend to zero.
+    pub fn propagate_error(
+        &mut self,
+        host: &mut Host,
+        mass: &MassSolver,
+        t: f64,
+        y: &[f64],
+        error: &mut [f64],
+    ) -> Outcome {
+        if !self.solved_in_attempt {
+            return Ok(());
+        }
+        let (mut moved, mut correction) = (host.work.copy_of(y), host.work.take());
+        mass.remove_algebraic(error);
+        axpy(1.0, error, &mut moved);
+        self.correction(host, mass, t, &moved, &mut correction)?;
+        axpy(-1.0, &correction, error);
+        host.work.give([moved, correction]);
+        Ok(())
+    }
+
+    /// Whether `y` misses the algebraic equations by more than the round-off of their terms.
+    pub fn are_violated(
+        &mut self,
+        host: &mut Host,
+        mass: &mut MassSolver,
+        t: f64,
+        y: &[f64],
+    ) -> Outcome<bool> {
+        let [mut residual, mut violation, mut terms] = [(); 3].map(|()| vec![0.0; y.len()]);
+        mass.factor(host, t, y)?;
+        self.factor(host, mass, t, y)?;
+        host.residual(Part::Whole, mass.point(t, y), &mut residual)?;
+        let (Some(factors), Some(jacobian)) = (mass.factors(), &self.jacobian) else { return Ok(false) };
+        let mean = Some(norm1(y) / y.len() as f64).filter(|&mean| mean > 0.0).unwrap_or(1.0);
+        for (row, column, value) in jacobian.matrix.non_zeros() {
+            terms[row] += value.abs() * (y[column].abs() + mean);
+        }
+        factors.cokernel().component(&residual, &mut violation);
+        Ok(match factors.cokernel() {
+            Subspace::Units(rows) => {
+                rows.iter().any(|&row| violation[row].abs() > MAX_VIOLATION * terms[row])
+            }
+            Subspace::Basis(_) => norm1(&violation) > MAX_VIOLATION * norm1(&terms),
+        })
+    }
+}
+
+/// Moves the algebraic unknowns a little, upward where they are unit vectors.
+fn nudge(mass: &MassSolver, y: &mut [f64]) {
+    let Some(factors) = mass.factors() else { return };
+    let shift: Vec<f64> = (0..y.len()).map(|i| NUDGE * irregular(i) * (1.0 + y[i].abs())).collect();
+    let mut component = vec![0.0; y.len()];
+    factors.kernel().component(&shift, &mut component);
+    axpy(1.0, &component, y);
+}
+
+/// Whether the explicit term enters the algebraic equations.
+pub(super) fn explicit_term_is_algebraic(
+    host: &mut Host,
+    mass: &mut MassSolver,
+    t: f64,
+    y: &[f64],
+) -> Outcome<bool> {
+    if host.equation.index == Index::Zero || !host.equation.has(Provides::EXPLICIT) {
+        return Ok(false);
+    }
+    if mass.factors().is_none() {
+        mass.factor(host, t, y)?;
+    }
+    let [mut term, mut component] = host.work.take_many(y.len());
+    host.term(Part::Explicit, t, y, &mut term)?;
+    let algebraic = mass.factors().is_some_and(|factors| {
+        factors.cokernel().component(&term, &mut component);
+        norm1(&component) > EXPLICIT_ROUND_OFF * norm1(&term)
+    });
+    host.work.give([term, component]);
+    Ok(algebraic)
+}

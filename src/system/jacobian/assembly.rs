@@ -1,0 +1,191 @@
+//! Assembling the matrices of an equation: from the host's Jacobians, or by differences over coloured columns.
+
+use crate::error::{Cause, OperatorError, Outcome, fail};
+use crate::linalg::{Colouring, Matrix, Reduce, axpy, norm1};
+use crate::operators::{Mass, OperatorResult, Operators, Provides};
+use crate::system::{Host, Point};
+use crate::tableau::Part;
+
+type Function<'f> = &'f mut dyn FnMut(&mut Host, &[f64], &mut [f64]) -> Outcome;
+
+/// `out` = J, the derivative of minus the residual by y. The step `h` gives a size to an unknown that is zero.
+pub fn jacobian(
+    host: &mut Host,
+    part: Part,
+    at: Point,
+    h: f64,
+    colouring: &Colouring,
+    out: &mut Matrix,
+) -> Outcome {
+    host.statistics.jacobians += 1;
+    out.values.fill(0.0);
+    if host.equation.has(Provides::RESIDUAL) {
+        if host.equation.has(Provides::SHIFTED_JACOBIAN) {
+            add_shifted_jacobian(host, at, 0.0, out)?;
+        } else {
+            let residual: Function =
+                &mut |host, y, out| host.residual(Part::Implicit, Point { y, ..at }, out);
+            add_differences_in_y(host, at, h, colouring, out, residual)?;
+        }
+        out.values.iter_mut().for_each(|value| *value = -*value);
+    } else if host.equation.has_implicit_term() {
+        add_term_jacobian(host, Part::Implicit, at, h, colouring, out)?;
+    }
+    if host.equation.includes_explicit(part) {
+        add_term_jacobian(host, Part::Explicit, at, h, colouring, out)?;
+    }
+    Ok(())
+}
+
+/// Adds the Jacobian of the term E or I.
+pub fn add_term_jacobian(
+    host: &mut Host,
+    term: Part,
+    at: Point,
+    h: f64,
+    colouring: &Colouring,
+    out: &mut Matrix,
+) -> Outcome {
+    let Point { t, y, .. } = at;
+    if term == Part::Implicit && host.equation.has(Provides::JACOBIAN) {
+        add_from_host(host, "jacobian", out, |operators, out| operators.jacobian(t, y, out))
+    } else if term == Part::Explicit && host.equation.has(Provides::EXPLICIT_JACOBIAN) {
+        add_from_host(host, "explicit_jacobian", out, |operators, out| operators.explicit_jacobian(t, y, out))
+    } else if host.equation.has_jacobian_product(term) {
+        add_linear_map(host, colouring, out, &mut |host, x, out| host.jacobian_product(term, t, y, x, out))
+    } else {
+        add_differences_in_y(host, at, h, colouring, out, &mut |host, y, out| host.term(term, t, y, out))
+    }
+}
+
+/// `out` = M, the derivative of the residual by y′.
+pub fn mass(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix) -> Outcome {
+    out.values.fill(0.0);
+    if !host.equation.has(Provides::RESIDUAL) {
+        return add_linear_map(host, colouring, out, &mut |host, x, out| host.mass_product(at.t, x, out));
+    }
+    if host.equation.has(Provides::SHIFTED_JACOBIAN) {
+        // The shift is so large that ∂F/∂y costs ∂F/∂y′ no digits. Where ∂F/∂y′ is zero, ∂F/∂y cancels exactly.
+        let shift = 2.0_f64.powi(200);
+        add_shifted_jacobian(host, at, 0.0, out)?;
+        let unshifted = host.work.copy_of(&out.values);
+        out.values.fill(0.0);
+        add_shifted_jacobian(host, at, shift, out)?;
+        out.values.iter_mut().zip(&unshifted).for_each(|(value, other)| *value = (*value - other) / shift);
+        host.work.give([unshifted]);
+        return Ok(());
+    }
+    let [mut base, mut increments] = host.work.take_many(at.y.len());
+    host.residual(Part::Implicit, at, &mut base)?;
+    increments.fill(ydot_increment(host, at.ydot, &base)?);
+    let residual: Function = &mut |host, ydot, out| host.residual(Part::Implicit, Point { ydot, ..at }, out);
+    add_differences(host, at.ydot, &base, &increments, colouring, out, residual)?;
+    host.work.give([base, increments]);
+    Ok(())
+}
+
+/// `out` = M x, without assembling M.
+pub fn mass_product(host: &mut Host, at: Point, x: &[f64], out: &mut [f64]) -> Outcome {
+    if !host.equation.has(Provides::RESIDUAL) {
+        return host.mass_product(at.t, x, out);
+    }
+    let (mut base, mut moved) = (host.work.take(), host.work.copy_of(at.ydot));
+    host.residual(Part::Implicit, at, &mut base)?;
+    let size = host.total(norm1(x))? / host.equation.global_size;
+    let increment = if size > 0.0 { ydot_increment(host, at.ydot, &base)? / size } else { 1.0 };
+    axpy(increment, x, &mut moved);
+    host.residual(Part::Implicit, Point { ydot: &moved, ..at }, out)?;
+    out.iter_mut().zip(&base).for_each(|(out, base)| *out = (*out - base) / increment);
+    host.work.give([base, moved]);
+    Ok(())
+}
+
+/// An increment of y′ that shows above the residual's round-off. A residual that is linear in y′ bears any.
+fn ydot_increment(host: &mut Host, ydot: &[f64], residual: &[f64]) -> Outcome<f64> {
+    let size = 1.0 + host.total(norm1(ydot) + norm1(residual))? / host.equation.global_size.max(1.0);
+    Ok(if host.equation.mass == Some(Mass::Varying) { 1e-6 * size } else { 1024.0 * size })
+}
+
+fn add_shifted_jacobian(
+    host: &mut Host,
+    Point { t, y, ydot }: Point,
+    shift: f64,
+    out: &mut Matrix,
+) -> Outcome {
+    add_from_host(host, "shifted_jacobian", out, |operators, out| {
+        operators.shifted_jacobian(t, y, ydot, shift, out)
+    })
+}
+
+/// Calls an operator that adds to a matrix.
+fn add_from_host(
+    host: &mut Host,
+    operator: &'static str,
+    out: &mut Matrix,
+    call: impl FnOnce(&mut dyn Operators, &mut Matrix) -> OperatorResult,
+) -> Outcome {
+    let result = call(host.operators, out);
+    let stray = out.stray.take();
+    host.check(operator, result)?;
+    let Some((row, column)) = stray else { return Ok(()) };
+    let error = OperatorError::fatal(format!("entry ({row}, {column}) lies outside the matrix's structure"));
+    fail(Cause::Operator { operator, error })
+}
+
+fn add_linear_map(host: &mut Host, colouring: &Colouring, out: &mut Matrix, map: Function) -> Outcome {
+    let (zeros, ones) = (host.work.filled(0.0), host.work.filled(1.0));
+    add_differences(host, &zeros, &zeros, &ones, colouring, out, map)?;
+    host.work.give([zeros, ones]);
+    Ok(())
+}
+
+/// An increment of √ε times the unknown neither drowns in round-off nor swamps a small unknown. One near
+/// zero is sized by its tolerance, or by how far the step moves it.
+fn add_differences_in_y(
+    host: &mut Host,
+    at: Point,
+    h: f64,
+    colouring: &Colouring,
+    out: &mut Matrix,
+    function: Function,
+) -> Outcome {
+    let [mut base, mut increments] = host.work.take_many(at.y.len());
+    function(host, at.y, &mut base)?;
+    let mean = norm1(at.y) / at.y.len() as f64;
+    let farthest = if mean > 0.0 { mean } else { 1.0 };
+    for (j, increment) in increments.iter_mut().enumerate() {
+        let tolerance = host.iteration_weights().map(|weights| 1e3 * weights.absolute(j));
+        let floor = tolerance.filter(|floor| (1e-200..1e200).contains(floor)).unwrap_or(1e-6 * farthest);
+        let motion = (h * at.ydot[j].abs().max(base[j].abs())).abs().min(farthest);
+        *increment =
+            (f64::EPSILON.sqrt() * at.y[j].abs().max(motion).max(floor)).max(1e-290).copysign(at.y[j]);
+    }
+    add_differences(host, at.y, &base, &increments, colouring, out, function)?;
+    host.work.give([base, increments]);
+    Ok(())
+}
+
+/// Adds the forward differences of `function`, which is `base` at `x`.
+fn add_differences(
+    host: &mut Host,
+    x: &[f64],
+    base: &[f64],
+    increments: &[f64],
+    colouring: &Colouring,
+    out: &mut Matrix,
+    function: Function,
+) -> Outcome {
+    let (mut moved, mut change) = (host.work.copy_of(x), host.work.take());
+    for group in colouring.groups() {
+        group.iter().for_each(|&column| moved[column] += increments[column]);
+        function(host, &moved, &mut change)?;
+        axpy(-1.0, base, &mut change);
+        for &column in group {
+            let scale = 1.0 / (moved[column] - x[column]);
+            out.column(column).for_each(|(row, place)| out.values[place] += scale * change[row]);
+            moved[column] = x[column];
+        }
+    }
+    host.work.give([moved, change]);
+    Ok(())
+}

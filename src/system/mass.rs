@@ -1,0 +1,265 @@
+//! Finding y′ from an equation with a mass matrix or a residual.
+
+use super::{Equation, Host, Index, Point, assembly, dirichlet};
+use crate::error::{Cause, Outcome, Result, fail};
+use crate::linalg::{Colouring, Gmres, MassFactors, Matrix, Reduce, Subspace, axpy, irregular, norm1};
+use crate::operators::{LinearSolver, Mass, Provides};
+use crate::state::{Damaged, Decoder, Encoder};
+use crate::tableau::Part;
+
+/// GMRES on a mass matrix aims at the first relative residual, since y′ enters the result, and fails above the second.
+const GMRES_TOLERANCE: f64 = 1e-13;
+const GMRES_FAILS_ABOVE: f64 = 1e-8;
+
+/// Solves with M, which for a residual is ∂F/∂y′.
+pub(super) struct MassSolver {
+    inverse: Inverse,
+    /// The last y′ that was found from a residual, where the next search for one starts.
+    last_ydot: Vec<f64>,
+}
+
+enum Inverse {
+    /// The host's `mass_solve`; or nothing, if M is the identity or is never inverted.
+    Host,
+    Direct(Box<Assembled>),
+    Gmres(Box<Gmres>),
+}
+
+struct Assembled {
+    matrix: Matrix,
+    colouring: Colouring,
+    /// `None` until the matrix is assembled.
+    factors: Option<MassFactors>,
+}
+
+impl MassSolver {
+    pub fn new(equation: &Equation) -> Result<Self> {
+        let solver = equation.linear_solver.as_ref().filter(|_| equation.mass.is_some());
+        let inverse =
+            match solver.filter(|_| !equation.has(Provides::MASS_SOLVE) && equation.can_invert_mass()) {
+                Some(LinearSolver::Direct(structure)) => {
+                    let matrix = Matrix::zeros(equation.size, structure)?;
+                    Inverse::Direct(Box::new(Assembled {
+                        colouring: Colouring::new(&matrix),
+                        matrix,
+                        factors: None,
+                    }))
+                }
+                Some(LinearSolver::Gmres { restart }) => {
+                    Inverse::Gmres(Box::new(Gmres::new(equation.size, *restart)))
+                }
+                None => Inverse::Host,
+            };
+        // At y′ = 0, ∂F/∂y′ of a nonlinear residual may vanish and make it look like an algebraic equation.
+        let first_ydot = |i| if equation.is_nonlinear_in_ydot() { irregular(i) } else { 0.0 };
+        let length = if solver.is_some() { equation.size } else { 0 };
+        Ok(Self { inverse, last_ydot: (0..length).map(first_ydot).collect() })
+    }
+
+    pub fn last_ydot(&self) -> &[f64] {
+        &self.last_ydot
+    }
+
+    pub fn set_last_ydot(&mut self, ydot: &[f64]) {
+        ydot.clone_into(&mut self.last_ydot);
+    }
+
+    /// The state (t, y) with the last known y′.
+    pub fn point<'a>(&'a self, t: f64, y: &'a [f64]) -> Point<'a> {
+        Point { t, y, ydot: &self.last_ydot }
+    }
+
+    /// The matrix, where the library assembles it. The Jacobians have its structure.
+    pub fn matrix(&self) -> Option<&Matrix> {
+        if let Inverse::Direct(mass) = &self.inverse { Some(&mass.matrix) } else { None }
+    }
+
+    /// Its factors and null spaces, once it is assembled.
+    pub fn factors(&self) -> Option<&MassFactors> {
+        if let Inverse::Direct(mass) = &self.inverse { mass.factors.as_ref() } else { None }
+    }
+
+    /// The unknowns whose columns of M are zero, if they make up its null space.
+    pub fn algebraic_unknowns(&self) -> &[usize] {
+        if let Some(Subspace::Units(unknowns)) = self.factors().map(MassFactors::kernel) {
+            unknowns
+        } else {
+            &[]
+        }
+    }
+
+    /// Zeroes the component of `x` in the algebraic unknowns.
+    pub fn remove_algebraic(&self, x: &mut [f64]) {
+        if let Some(factors) = self.factors() {
+            factors.kernel().remove(x);
+        }
+    }
+
+    /// Drops the factors, since the equation may have changed.
+    pub fn forget(&mut self) {
+        if let Inverse::Direct(mass) = &mut self.inverse {
+            mass.factors = None;
+        }
+    }
+
+    /// Makes the [`factors`](Self::factors) those at (t, y).
+    pub fn factor(&mut self, host: &mut Host, t: f64, y: &[f64]) -> Outcome {
+        match &mut self.inverse {
+            Inverse::Direct(mass) => mass.factor(host, Point { t, y, ydot: &self.last_ydot }),
+            Inverse::Host | Inverse::Gmres(_) => Ok(()),
+        }
+    }
+
+    /// Solves M x = b in place on the free unknowns, and zeroes the Dirichlet ones. If M is singular it solves the
+    /// differential equations alone, and the algebraic unknowns get zero.
+    pub fn solve(&mut self, host: &mut Host, t: f64, y: &[f64], x: &mut [f64]) -> Outcome {
+        self.inverse.solve(host, Point { t, y, ydot: &self.last_ydot }, x)
+    }
+
+    /// Turns a `jump` of the Dirichlet unknowns into minus the move of the free ones that keeps their rows of M y.
+    pub fn boundary_response(&mut self, host: &mut Host, t: f64, y: &[f64], jump: &mut Vec<f64>) -> Outcome {
+        let mut response = host.work.take();
+        assembly::mass_product(host, self.point(t, y), jump, &mut response)?;
+        self.solve(host, t, y, &mut response)?;
+        host.work.give([std::mem::replace(jump, response)]);
+        Ok(())
+    }
+
+    /// `out` = this part of y′. The Dirichlet entries are g′ if `moving_boundary`, and otherwise zero.
+    pub fn derivative(
+        &mut self,
+        host: &mut Host,
+        part: Part,
+        t: f64,
+        y: &[f64],
+        moving_boundary: bool,
+        out: &mut [f64],
+    ) -> Outcome {
+        let equation = host.equation;
+        if equation.is_nonlinear_in_ydot() {
+            if part != Part::Explicit {
+                return self.solve_residual(host, part, t, y, out);
+            }
+            // The explicit part of y′ is whatever E adds to it.
+            let mut implicit = host.work.take();
+            self.solve_residual(host, Part::Implicit, t, y, &mut implicit)?;
+            self.solve_residual(host, Part::Whole, t, y, out)?;
+            axpy(-1.0, &implicit, out);
+            host.work.give([implicit]);
+            return Ok(());
+        }
+        let moves = moving_boundary && equation.lifting().is_some();
+        if part == Part::Explicit || !(equation.has(Provides::RESIDUAL) || moves) {
+            host.term(part, t, y, out)?;
+            return self.solve(host, t, y, out);
+        }
+        // The equation is linear in y′, so one Newton step from the Dirichlet data solves it.
+        let mut residual = host.work.take();
+        out.fill(0.0);
+        if moves {
+            dirichlet::set_derivatives(host, t, out)?;
+        }
+        host.residual(part, Point { t, y, ydot: out }, &mut residual)?;
+        self.solve(host, t, y, &mut residual)?;
+        axpy(-1.0, &residual, out);
+        host.work.give([residual]);
+        Ok(())
+    }
+
+    /// Solves a residual that is nonlinear in y′ by Newton's method.
+    fn solve_residual(
+        &mut self,
+        host: &mut Host,
+        part: Part,
+        t: f64,
+        y: &[f64],
+        ydot: &mut [f64],
+    ) -> Outcome {
+        let mut update = host.work.take();
+        ydot.copy_from_slice(&self.last_ydot);
+        dirichlet::set_derivatives(host, t, ydot)?;
+        let (mut previous, mut first) = (f64::INFINITY, None);
+        for _ in 0..100 {
+            host.residual(part, Point { t, y, ydot }, &mut update)?;
+            self.inverse.solve(host, Point { t, y, ydot }, &mut update)?;
+            axpy(-1.0, &update, ydot);
+            let mut sizes = [norm1(&update), norm1(ydot)];
+            host.sum(&mut sizes)?;
+            let [change, size] = sizes;
+            let size = size + 1e-3 * *first.get_or_insert(change);
+            if change <= 1e-14 * size || (change <= 1e-8 * size && change > 0.9 * previous) {
+                self.last_ydot.copy_from_slice(ydot);
+                self.remove_algebraic(ydot);
+                host.work.give([update]);
+                return Ok(());
+            }
+            if !change.is_finite() {
+                break;
+            }
+            previous = change;
+        }
+        fail(Cause::Diverged { iteration: "Newton's method for y′" })
+    }
+
+    pub fn save(&self, encoder: &mut dyn Encoder) {
+        encoder.values(&self.last_ydot);
+    }
+
+    pub fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+        decoder.values(&mut self.last_ydot)
+    }
+}
+
+impl Assembled {
+    /// Assembles and factors the matrix, unless it is constant and has been.
+    fn factor(&mut self, host: &mut Host, at: Point) -> Outcome {
+        if self.factors.is_some() && host.equation.mass != Some(Mass::Varying) {
+            return Ok(());
+        }
+        self.factors = None;
+        assembly::mass(host, at, &self.colouring, &mut self.matrix)?;
+        host.statistics.factorisations += 1;
+        let factors =
+            self.factors.insert(MassFactors::new(&self.matrix, host.equation.dirichlet_unknowns())?);
+        // An explicit stage would silently drop an equation that has turned algebraic since the start.
+        if factors.is_singular() && host.equation.index == Index::Zero {
+            return fail(Cause::Singular { matrix: "mass matrix" });
+        }
+        Ok(())
+    }
+}
+
+impl Inverse {
+    fn solve(&mut self, host: &mut Host, at: Point, x: &mut [f64]) -> Outcome {
+        let equation = host.equation;
+        equation.clear_dirichlet(x);
+        if equation.mass.is_none() {
+            return Ok(());
+        }
+        host.statistics.mass_solve += 1;
+        match self {
+            Self::Host => {
+                let result = host.operators.mass_solve(at.t, x);
+                host.check("mass_solve", result)?;
+            }
+            Self::Direct(mass) => {
+                mass.factor(host, at)?;
+                if let Some(factors) = &mut mass.factors {
+                    factors.solve(x);
+                }
+            }
+            Self::Gmres(gmres) => {
+                let reached = host.solve_by_gmres(gmres, x, GMRES_TOLERANCE, |host, v, out| {
+                    assembly::mass_product(host, at, v, out)?;
+                    equation.clear_dirichlet(out);
+                    Ok(())
+                })?;
+                if reached > GMRES_FAILS_ABOVE || reached.is_nan() {
+                    return fail(Cause::Diverged { iteration: "GMRES on the mass matrix" });
+                }
+            }
+        }
+        equation.clear_dirichlet(x);
+        Ok(())
+    }
+}

@@ -1,0 +1,222 @@
+//! Newton's method for F(x) = 0: simplified, inexact or damped. It knows nothing of what F stands for.
+
+mod convergence;
+#[cfg(test)]
+mod tests;
+pub mod tuning;
+
+pub use convergence::{Target, UpdateSize};
+
+use self::convergence::{Monitor, Rates, Verdict};
+use crate::error::{Cause, Outcome, fail};
+use crate::linalg::{Reduce, Workspace, axpy, norm1};
+
+/// How accurate a linear solve must be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Accuracy {
+    /// An outer iteration corrects it.
+    Rough,
+    /// The same, and an iterative solver is to leave this fraction of the residual.
+    Forcing(f64),
+    /// It enters the result.
+    Full,
+}
+
+/// The equations F(x) = 0, with their Jacobian J.
+pub trait NonlinearSystem {
+    /// What a failure calls the iteration.
+    const NAME: &'static str;
+
+    /// The sum over the ranks that share x.
+    fn ranks(&mut self) -> &mut impl Reduce;
+
+    fn workspace(&mut self) -> &mut Workspace;
+
+    /// `out` = F(x).
+    fn residual(&mut self, x: &[f64], out: &mut [f64]) -> Outcome;
+
+    /// Takes J at `x`, where F is `residual`.
+    fn linearise(&mut self, x: &[f64], residual: &[f64]) -> Outcome;
+
+    /// `out` = −J⁻¹ `residual`, with J as it stands. Returns the relative error of an inexact solve.
+    fn solve(&mut self, residual: &[f64], accuracy: Accuracy, out: &mut [f64]) -> Outcome<f64>;
+
+    /// The size of an `update` of `x`.
+    fn measure(&mut self, update: &[f64], x: &[f64]) -> Outcome<UpdateSize>;
+
+    /// A bound on the error that this residual implies, in units of the target, if there is one.
+    fn scaled_residual_norm(&mut self, _x: &[f64], _residual: &[f64]) -> Outcome<Option<f64>> {
+        Ok(None)
+    }
+
+    /// Whether an `update` is too small to change `x`. It then comes back unchanged, which looks like divergence.
+    fn is_round_off(&mut self, _update: &[f64], _x: &[f64]) -> Outcome<bool> {
+        Ok(false)
+    }
+
+    /// Turns the `update` into the true Newton update, where J is not the derivative of F even at `x`.
+    fn refine(&mut self, _x: &[f64], _residual: &[f64], _update: &mut [f64]) -> Outcome {
+        Ok(())
+    }
+}
+
+/// When the simplified iteration takes its Jacobian.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Linearise {
+    Never,
+    First,
+    /// At every iterate, which costs a matrix-free Jacobian nothing.
+    Always,
+}
+
+#[derive(Clone, Copy)]
+enum Variant {
+    /// Full steps, and a `fresh` Jacobian or one from an earlier time step.
+    Simplified { target: Target, fresh: bool },
+    /// Steps that are halved until the next update is smaller than this one. That is Deuflhard's natural
+    /// monotonicity test, which no scaling of the equations upsets.
+    Damped,
+}
+
+/// One run of Newton's method.
+pub struct Newton {
+    variant: Variant,
+    linearise: Linearise,
+    monitor: Monitor,
+    iterations: usize,
+    /// Whether the run ended on the size of its updates, so that their rates mean something.
+    has_rates: bool,
+}
+
+impl Newton {
+    /// The first update may end the iteration on the strength of the `expected_rate`.
+    pub fn simplified(target: Target, linearise: Linearise, fresh: bool, expected_rate: f64) -> Self {
+        let variant = Variant::Simplified { target, fresh };
+        Self { variant, linearise, monitor: Monitor::new(expected_rate), iterations: 0, has_rates: false }
+    }
+
+    pub fn damped() -> Self {
+        Self {
+            variant: Variant::Damped,
+            ..Self::simplified(Target::SolverTolerance, Linearise::Always, true, 1.0)
+        }
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    pub fn rates(&self) -> Option<Rates> {
+        self.has_rates.then_some(self.monitor.rates)
+    }
+
+    /// Iterates from the guess in `x`.
+    pub fn solve<S: NonlinearSystem>(&mut self, system: &mut S, x: &mut [f64]) -> Outcome {
+        let [mut residual, mut update] = system.workspace().take_many(x.len());
+        let converged = self.iterate(system, x, &mut residual, &mut update);
+        system.workspace().give([residual, update]);
+        if converged? { Ok(()) } else { fail(Cause::Diverged { iteration: S::NAME }) }
+    }
+
+    fn iterate(
+        &mut self,
+        system: &mut impl NonlinearSystem,
+        x: &mut [f64],
+        residual: &mut [f64],
+        update: &mut [f64],
+    ) -> Outcome<bool> {
+        system.residual(x, residual)?;
+        loop {
+            let residual_norm = system.scaled_residual_norm(x, residual)?;
+            if self.iterations > 0 && residual_norm.is_some_and(|norm| norm <= 1.0) {
+                return Ok(true);
+            }
+            if self.linearise == Linearise::Always
+                || (self.linearise == Linearise::First && self.iterations == 0)
+            {
+                system.linearise(x, residual)?;
+            }
+            self.iterations += 1;
+            let forcing =
+                |norm: f64| (tuning::FORCING_SAFETY / norm).clamp(tuning::MIN_FORCING, tuning::MAX_FORCING);
+            let accuracy = residual_norm.map(forcing).map_or(Accuracy::Rough, Accuracy::Forcing);
+            let solve_error = system.solve(residual, accuracy, update)?;
+            match self.variant {
+                Variant::Simplified { target, fresh } => {
+                    axpy(1.0, update, x);
+                    let left_by_solve = residual_norm.map(|norm| norm * solve_error.max(tuning::MIN_FORCING));
+                    let verdict = if left_by_solve.is_some_and(|left| left > 1.0) {
+                        // The update may be small only because GMRES has missed the smooth components.
+                        if self.iterations < tuning::MAX_ITERATIONS_CONTROLLED {
+                            Verdict::Continue
+                        } else {
+                            return Ok(false);
+                        }
+                    } else {
+                        if self.iterations == 1 {
+                            self.monitor.rates.assumed = self.monitor.rates.assumed.max(solve_error);
+                        }
+                        self.monitor.judge_simplified(system.measure(update, x)?, target, fresh)
+                    };
+                    self.has_rates = verdict == Verdict::Converged;
+                    match verdict {
+                        Verdict::Continue => system.residual(x, residual)?,
+                        Verdict::Converged => return Ok(true),
+                        Verdict::GiveUp => return Ok(fresh && system.is_round_off(update, x)?),
+                    }
+                }
+                Variant::Damped => {
+                    let size = system.measure(update, x)?;
+                    match self.monitor.judge_damped(size) {
+                        Verdict::Continue if line_search(system, x, residual, update, size)? => {}
+                        Verdict::Continue | Verdict::GiveUp => return Ok(false),
+                        Verdict::Converged => {
+                            axpy(1.0, update, x);
+                            return Ok(true);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Moves `x` along the `update` as far as the monotonicity test allows, and leaves its new residual. False if no
+/// damping passes.
+fn line_search(
+    system: &mut impl NonlinearSystem,
+    x: &mut [f64],
+    residual: &mut [f64],
+    update: &mut [f64],
+    size: UpdateSize,
+) -> Outcome<bool> {
+    let length = system.ranks().total(norm1(update))?;
+    if !length.is_finite() {
+        return Ok(false);
+    }
+    system.refine(x, residual, update)?;
+    let [mut trial, mut next] = system.workspace().take_many(x.len());
+    let mut damping = 1.0;
+    loop {
+        trial.copy_from_slice(x);
+        axpy(damping, update, &mut trial);
+        match system
+            .residual(&trial, residual)
+            .and_then(|()| system.solve(residual, Accuracy::Rough, &mut next))
+        {
+            Ok(_) if size.is_below(tuning::STALL_DAMPED) => break,
+            Ok(_)
+                if system.ranks().total(norm1(&next))?
+                    <= (1.0 - tuning::SUFFICIENT_DECREASE * damping) * length =>
+            {
+                break;
+            }
+            Err(cause) if !cause.may_retry() => return Err(cause),
+            _ if damping < tuning::MIN_DAMPING => return Ok(false),
+            _ => damping *= 0.5,
+        }
+    }
+    x.copy_from_slice(&trial);
+    system.workspace().give([trial, next]);
+    Ok(true)
+}

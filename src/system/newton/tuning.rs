@@ -1,0 +1,108 @@
+//! Every number that tunes the iterations of a step.
+//!
+//! "H&W" is Hairer and Wanner, Solving ODEs II, IV.8. A number with no source was chosen on the stiff problems of the
+//! tests and of `make bench-peers`. A *rate* is the ratio of two successive updates.
+
+// Simplified Newton under error control.
+
+/// The iteration stops within this fraction of the error tolerance. H&W's κ is 0.01 to 0.1.
+pub const ERROR_TOLERANCE_FRACTION: f64 = 0.03;
+/// No iteration is asked for less than this many round-offs of the state, as in RADAU5.
+pub const MIN_ROUND_OFFS: f64 = 10.0;
+/// The most iterations; H&W recommend 7 to 10.
+pub const MAX_ITERATIONS_CONTROLLED: usize = 7;
+/// With a fresh Jacobian, an update below this fraction of the target is round-off, and its rate means nothing.
+pub const NEGLIGIBLE_UPDATE: f64 = 1e-3;
+/// With an old Jacobian, the assumed rate falls by at most this factor an iteration, like CVODE's. A component that
+/// converges at once can otherwise hide one that does not converge at all.
+pub const MAX_RATE_DROP: f64 = 0.3;
+/// A measured rate below this shows that the equation is linear, and is believed at once.
+pub const LINEAR_RATE: f64 = 1e-5;
+/// A remembered rate lets the first update end the iteration only if it is below this.
+pub const MAX_TRUSTED_RATE: f64 = 0.2;
+/// A rate is remembered as at least this.
+pub const MIN_REMEMBERED_RATE: f64 = 1e-3;
+/// The remembered rate grows by this factor with each solve that does not measure it, so that it is measured again.
+pub const UNMEASURED_RATE_GROWTH: f64 = 2.0;
+
+// Simplified Newton in a fixed step, where the target is the solver tolerance.
+
+/// The most iterations, which is enough to reach round-off at a rate of 0.1.
+pub const MAX_ITERATIONS_FIXED: usize = 16;
+/// Unknowns are measured against their own size, but not against less than this fraction of the mean size.
+pub const MIN_RELATIVE_SCALE: f64 = 1e-6;
+/// The fraction of the target that may remain on the strength of a rate alone. Unlike round-off, that remainder has the
+/// same sign in stage after stage, so it adds up over a run.
+pub const PREDICTED_FRACTION: f64 = 0.02;
+/// One component can hide the slow progress of another, so norms and rates are believed only within this many targets.
+pub const NEAR_TARGET: f64 = 1e5;
+/// An iteration has stalled if its rate is above this.
+pub const STALLED_RATE: f64 = 0.5;
+/// A stall is put down to round-off if the update is below this fraction of the state: with a fresh Jacobian, and with
+/// an old one, which may be the cause itself.
+pub const STALL_WITH_FRESH_JACOBIAN: f64 = 1e-10;
+pub const STALL_WITH_OLD_JACOBIAN: f64 = 1e-14;
+
+// Damped Newton (Deuflhard, Newton Methods for Nonlinear Problems, 3.3).
+
+pub const MAX_ITERATIONS_DAMPED: usize = 100;
+/// A step with the damping factor d must shrink the next update by the factor 1 − d times this.
+pub const SUFFICIENT_DECREASE: f64 = 0.1;
+/// The iteration fails below this damping factor.
+pub const MIN_DAMPING: f64 = 1e-8;
+/// An update below this fraction of the state is near round-off: it is never damped, and may stall.
+pub const STALL_DAMPED: f64 = 1e-9;
+
+// Keeping Jacobians and factors.
+
+/// Up to this many unknowns, a new Jacobian or factorisation is cheaper than the iterations that it saves.
+pub const SMALL_SYSTEM: usize = 30;
+/// The factors for λ₀ serve a λ within this relative distance. CVODE allows 0.3.
+pub const MAX_STALE_LAMBDA: f64 = 0.2;
+
+/// The next step takes a new Jacobian after an iteration that was slower than this.
+pub struct RefreshLimits {
+    /// Under error control, the rate for a multistep scheme, which has one solve a step to pay for the Jacobian.
+    pub multistep_rate: f64,
+    /// The rate for a one-step scheme. RADAU5 takes 0.001, and suggests 0.1 where Jacobians are costly.
+    pub one_step_rate: f64,
+    /// In a fixed step, the number of iterations.
+    pub iterations: usize,
+}
+pub const REFRESH_SMALL: RefreshLimits =
+    RefreshLimits { multistep_rate: 0.02, one_step_rate: 1e-5, iterations: 3 };
+pub const REFRESH_LARGE: RefreshLimits =
+    RefreshLimits { multistep_rate: 0.1, one_step_rate: 0.1, iterations: 7 };
+
+// Inexact Newton with GMRES. The *forcing term* is the relative residual that a linear solve may leave.
+
+/// GMRES is asked for this fraction of what would just meet the target.
+pub const FORCING_SAFETY: f64 = 0.5;
+/// Products by differences are no more accurate than this.
+pub const MIN_FORCING: f64 = 1e-6;
+pub const MAX_FORCING: f64 = 0.3;
+/// GMRES leaves all the residual that it may, and with a bias that would show beside the high order of a one-step
+/// scheme. Such a scheme gets this fraction of the target, which is CVODE's factor for its linear solves.
+pub const ONE_STEP_RESIDUAL_FRACTION: f64 = 0.05;
+/// The forcing term where the residual is scaled or preconditioned. Otherwise stiff components fill the residual and
+/// hide the smooth ones, and it is [`MIN_FORCING`].
+pub const GMRES_ROUGH: f64 = 1e-3;
+/// A solve within an iteration fails if it leaves more than this.
+pub const GMRES_ROUGH_FAILS_ABOVE: f64 = 0.1;
+/// The tolerance of a solve that enters the result, with exact products and with differences.
+pub const GMRES_FULL: f64 = 1e-12;
+pub const GMRES_FULL_BY_DIFFERENCES: f64 = 1e-8;
+/// The most basis vectors for the true Newton update of coupled stages.
+pub const MAX_REFINEMENT_BASIS: usize = 60;
+
+// Sweeps with Anderson acceleration.
+
+/// A sweep makes progress if it brings the update below this fraction of the smallest so far.
+pub const SWEEP_PROGRESS: f64 = 0.7;
+/// Sweeps contract far less than Newton's method, so they stop within this many solver tolerances of the whole state.
+pub const SWEEP_TOLERANCES: f64 = 10.0;
+/// After so many sweeps without progress, an update of this relative size is accepted: as round-off, and then as the
+/// accuracy of the host's own solve.
+pub const SWEEP_STALLS: [(usize, f64); 2] = [(4, 1e-13), (12, 1e-8)];
+/// The iteration fails after more sweeps without progress than this, which is five times Anderson's depth.
+pub const MAX_SWEEPS_WITHOUT_PROGRESS: usize = 60;
