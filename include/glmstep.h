@@ -211,7 +211,7 @@ typedef int (*glmstep_shifted_solve_fn)(void *context,
 // Replaces `values` by their sums over all ranks. Every rank must receive the same bits.
 typedef int (*glmstep_all_reduce_fn)(void *context, size_t count, double *values);
 
-// Writes one value for each Dirichlet unknown. Any status but `GLMSTEP_OK` makes them NaN, which fails the step.
+// Writes one value for each Dirichlet unknown. Its status counts as an operator's does.
 typedef int (*glmstep_dirichlet_fn)(void *context, double t, size_t count, double *out);
 
 // Looks at the solution.

@@ -37,7 +37,7 @@ pub enum Error {
     },
     /// A checkpoint is refused.
     #[error("the checkpoint cannot be used: {0}")]
-    Checkpoint(CheckpointError),
+    Checkpoint(#[source] CheckpointError),
     /// The integration failed. The solution is as it was before the step.
     #[error(transparent)]
     Step(Box<StepFailure>),
@@ -89,7 +89,11 @@ impl fmt::Display for StepFailure {
     }
 }
 
-impl std::error::Error for StepFailure {}
+impl std::error::Error for StepFailure {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&self.cause)
+    }
+}
 
 /// Why a step failed.
 #[derive(Debug, thiserror::Error)]
@@ -98,12 +102,13 @@ pub enum Cause {
     /// The state holds a NaN or an infinity.
     #[error("the state is not finite")]
     NonFinite,
-    /// One of the host's operators reported a failure.
+    /// One of the host's operators or hooks, or its lifting, reported a failure.
     #[error("the `{operator}` operator failed: {error}")]
     Operator {
-        /// The operator's name.
+        /// The operator's name, "lifting", or the hook's name without `try_`.
         operator: &'static str,
         /// Its error.
+        #[source]
         error: OperatorError,
     },
     /// A matrix could not be factored.
@@ -139,6 +144,7 @@ pub enum Cause {
         /// The step that was needed.
         step: f64,
         /// Why the last attempt failed, unless it was for its error estimate.
+        #[source]
         last: Option<Box<Cause>>,
     },
     /// The allowed number of steps is used up.
@@ -197,10 +203,21 @@ pub(crate) fn may_retry<T>(outcome: &Outcome<T>) -> bool {
 
 type Source = Box<dyn std::error::Error + Send + Sync>;
 
-/// A failure of one of the host's operators, which carries the host's own error.
-#[derive(Debug, thiserror::Error)]
-#[error("{}", .0.1)]
+/// A failure of one of the host's operators or hooks. Its [`source`](std::error::Error::source) is the host's own error.
+#[derive(Debug)]
 pub struct OperatorError(Box<(bool, Source)>);
+
+impl fmt::Display for OperatorError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.inner())
+    }
+}
+
+impl std::error::Error for OperatorError {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.inner())
+    }
+}
 
 impl OperatorError {
     /// A failure that ends the integration.
@@ -211,6 +228,11 @@ impl OperatorError {
     /// A failure that a smaller step may avoid. Error control retries; a fixed step fails.
     pub fn retry(error: impl Into<Source>) -> Self {
         Self(Box::new((true, error.into())))
+    }
+
+    /// The same error, where there is no step left to make smaller.
+    pub(crate) fn into_fatal(self) -> Self {
+        Self::fatal(self.0.1)
     }
 
     /// Whether the operator asked for a smaller step.

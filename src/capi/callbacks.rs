@@ -93,7 +93,7 @@ pub type glmstep_shifted_solve_fn = Option<
 /// Replaces `values` by their sums over all ranks. Every rank must receive the same bits.
 pub type glmstep_all_reduce_fn =
     Option<unsafe extern "C" fn(context: *mut c_void, count: usize, values: *mut f64) -> c_int>;
-/// Writes one value for each Dirichlet unknown. Any status but `GLMSTEP_OK` makes them NaN, which fails the step.
+/// Writes one value for each Dirichlet unknown. Its status counts as an operator's does.
 pub type glmstep_dirichlet_fn =
     Option<unsafe extern "C" fn(context: *mut c_void, t: f64, count: usize, out: *mut f64) -> c_int>;
 /// Looks at the solution.

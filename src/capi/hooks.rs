@@ -6,8 +6,8 @@ use super::arguments::{array, given, unknown};
 use super::callbacks::{Tables, glmstep_event_fn, glmstep_measure_fn, glmstep_monitor_fn};
 use super::handle::{glmstep_handle, rebuild};
 use super::status::{Failure, GLMSTEP_FAILED, GLMSTEP_OK, GLMSTEP_RESTART, GLMSTEP_STOP, Result};
-use crate::Solution;
 use crate::drive::{Action, Direction, Hooks};
+use crate::{OperatorError, OperatorResult, Solution};
 
 /// An event is a crossing of zero from above.
 pub const GLMSTEP_CROSS_FALLING: c_int = -1;
@@ -15,6 +15,9 @@ pub const GLMSTEP_CROSS_FALLING: c_int = -1;
 pub const GLMSTEP_CROSS_BOTH: c_int = 0;
 /// From below.
 pub const GLMSTEP_CROSS_RISING: c_int = 1;
+
+/// What a monitor or a handler may return without failing.
+const ANSWERS: [c_int; 3] = [GLMSTEP_OK, GLMSTEP_RESTART, GLMSTEP_STOP];
 
 type Look = Box<dyn Fn(f64, &[f64]) -> c_int>;
 type Measure = Box<dyn Fn(f64, &[f64], &mut [f64]) -> c_int>;
@@ -27,7 +30,8 @@ pub(super) struct HostHooks {
     step_limit: Option<Measure>,
     events: Option<(Measure, Handler)>,
     directions: Vec<Direction>,
-    /// The first hook that has failed. The integration stops at the end of its step.
+    /// The first monitor, output function or handler that has failed. These stop the integration rather than fail it,
+    /// since the other ranks are to get `GLMSTEP_STOP`.
     pub failure: Option<Failure>,
 }
 
@@ -42,22 +46,24 @@ impl HostHooks {
         ]
     }
 
-    fn succeeded(&mut self, hook: &str, status: c_int) -> bool {
-        if status != GLMSTEP_OK {
-            self.failure
-                .get_or_insert_with(|| Failure(GLMSTEP_FAILED, format!("the {hook} returned {status}")));
-        }
-        status == GLMSTEP_OK
-    }
-
     fn action(&mut self, hook: &str, status: c_int) -> Action {
+        if !ANSWERS.contains(&status) {
+            self.failure.get_or_insert_with(|| failure(hook, status));
+        }
         match status {
-            GLMSTEP_STOP => Action::Stop,
+            GLMSTEP_OK if self.failure.is_none() => Action::Continue,
             GLMSTEP_RESTART if self.failure.is_none() => Action::Restart,
-            _ if self.succeeded(hook, status) && self.failure.is_none() => Action::Continue,
             _ => Action::Stop,
         }
     }
+}
+
+fn failure(hook: &str, status: c_int) -> Failure {
+    Failure(GLMSTEP_FAILED, format!("the {hook} returned {status}"))
+}
+
+fn check(hook: &str, status: c_int) -> OperatorResult {
+    if status == GLMSTEP_OK { Ok(()) } else { Err(OperatorError::fatal(failure(hook, status))) }
 }
 
 impl<O> Hooks<O> for HostHooks {
@@ -74,28 +80,39 @@ impl<O> Hooks<O> for HostHooks {
 
     fn output(&mut self, t: f64, y: &[f64]) {
         let status = self.output.as_ref().map_or(GLMSTEP_OK, |output| output(t, y));
-        self.succeeded("output function", status);
+        if status != GLMSTEP_OK {
+            self.failure.get_or_insert_with(|| failure("output function", status));
+        }
     }
 
-    fn step_limit(&mut self, _: &mut O, solution: &Solution) -> Option<f64> {
+    fn try_step_limit(
+        &mut self,
+        _: &mut O,
+        solution: &Solution,
+    ) -> std::result::Result<Option<f64>, OperatorError> {
+        let Some(step_limit) = &self.step_limit else { return Ok(None) };
         let mut limit = [f64::NAN];
-        let status = self.step_limit.as_ref()?(solution.time(), solution.state(), &mut limit);
-        Some(if self.succeeded("step limit", status) { limit[0] } else { f64::NAN })
+        check("step limit", step_limit(solution.time(), solution.state(), &mut limit))?;
+        Ok(Some(limit[0]))
     }
 
     fn events(&self) -> &[Direction] {
         &self.directions
     }
 
-    fn indicators(&mut self, _: &mut O, t: f64, y: &[f64], out: &mut [f64]) {
-        let status = self.events.as_ref().map_or(GLMSTEP_OK, |(indicators, _)| indicators(t, y, out));
-        if !self.succeeded("indicator function", status) {
-            out.fill(f64::NAN);
-        }
+    fn try_indicators(&mut self, _: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        check(
+            "indicator function",
+            self.events.as_ref().map_or(GLMSTEP_OK, |(indicators, _)| indicators(t, y, out)),
+        )
     }
 
     fn handle(&mut self, _: &mut O, index: usize, t: f64, y: &mut [f64]) -> Action {
+        let before = y.to_vec();
         let status = self.events.as_ref().map_or(GLMSTEP_OK, |(_, handler)| handler(index, t, y));
+        if !ANSWERS.contains(&status) {
+            y.copy_from_slice(&before);
+        }
         self.action("event handler", status)
     }
 }

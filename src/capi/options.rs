@@ -3,9 +3,9 @@
 use std::ffi::{c_int, c_void};
 
 use super::arguments::{array, given, unknown};
-use super::callbacks::glmstep_dirichlet_fn;
+use super::callbacks::{glmstep_dirichlet_fn, outcome};
 use super::handle::{glmstep_handle, rebuild};
-use super::status::{GLMSTEP_OK, Result};
+use super::status::Result;
 use crate::drive::{Control, Controller, FinalTime};
 use crate::{Imposition, Lifting, Options, Tolerance, Tolerances};
 
@@ -67,17 +67,15 @@ pub unsafe extern "C" fn glmstep_set_lifting(
         move |t: f64, out: &mut [f64]| {
             let context = std::ptr::with_exposed_provenance_mut(address);
             // SAFETY: the host vouches for the function and its context, and `out` is borrowed exclusively.
-            if unsafe { function(context, t, out.len(), out.as_mut_ptr()) } != GLMSTEP_OK {
-                out.fill(f64::NAN);
-            }
+            outcome(unsafe { function(context, t, out.len(), out.as_mut_ptr()) })
         }
     };
     option(handle, Options::lifting, || {
         // SAFETY: it is null or has `count` values.
         let unknowns = unsafe { array("unknowns", unknowns, count)? };
-        let mut lifting = Lifting::new(unknowns.iter().copied(), data(given("values", values)?));
+        let mut lifting = Lifting::try_new(unknowns.iter().copied(), data(given("values", values)?));
         if let Some(derivative) = derivative {
-            lifting = lifting.derivative(data(derivative));
+            lifting = lifting.try_derivative(data(derivative));
         }
         match imposition {
             GLMSTEP_IMPOSE_VALUES => Ok(lifting),

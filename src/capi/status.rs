@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use crate::session::SessionError;
 use crate::tableau::TableauError;
-use crate::{Error, SchemeError};
+use crate::{Cause, Error, SchemeError};
 
 /// Success. From a callback: go on.
 pub const GLMSTEP_OK: c_int = 0;
@@ -33,6 +33,8 @@ pub const GLMSTEP_INTERNAL: c_int = -7;
 pub const GLMSTEP_RETRY: c_int = -100;
 
 /// A status below zero, and its message.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{1}")]
 pub(super) struct Failure(pub c_int, pub String);
 
 pub(super) type Result<T = ()> = std::result::Result<T, Failure>;
@@ -43,6 +45,12 @@ pub(super) fn invalid(reason: impl Display) -> Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
+        // A hook's failure already has its status and message.
+        if let Some(Cause::Operator { error, .. }) = error.cause()
+            && let Some(failure) = error.inner().downcast_ref::<Self>()
+        {
+            return failure.clone();
+        }
         let status = match &error {
             Error::Invalid { .. } => GLMSTEP_INVALID,
             Error::MissingOperator { .. } => GLMSTEP_MISSING_OPERATOR,

@@ -1,7 +1,8 @@
 //! Where a caller takes part in an integration: monitors, output, a step limit and events.
 
+use crate::error::OperatorError;
+use crate::operators::OperatorResult;
 use crate::solution::Solution;
-use crate::system::StageObserver;
 
 /// Which crossings of zero are an event. Rising and falling are meant along the integration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -43,10 +44,21 @@ pub enum Quantity {
 /// What an [`Integrator`](super::Integrator) calls as it goes. Everything is optional, and `()` does nothing.
 ///
 /// `O` is the host's type of operators, so that a hook can read or change its parameters.
-#[allow(unused_variables)]
+///
+/// A hook that can fail implements the `try_` form of its method. The library calls only those, and by default they
+/// call the plain ones. A failure comes back as [`Cause::Operator`](crate::Cause::Operator), with the name of the plain
+/// method. [`OperatorError::retry`] rejects the attempt if it comes from `try_before_step`, a stage hook or
+/// `check_candidate`. From any other hook it is fatal.
+#[allow(unused_variables, clippy::unit_arg)]
 pub trait Hooks<O> {
     /// Before each attempt at a step of `dt`.
     fn before_step(&mut self, operators: &mut O, solution: &Solution, dt: f64) {}
+
+    /// Between an attempt and its error test, with the candidate `y` for the time `t`, which may not be finite.
+    /// [`OperatorError::retry`] rejects it: error control shortens the step, and a fixed step fails.
+    fn check_candidate(&mut self, operators: &mut O, t: f64, y: &[f64]) -> OperatorResult {
+        Ok(())
+    }
 
     /// After each accepted step, which covered `dt` once an event had cut it short.
     fn after_step(&mut self, operators: &mut O, solution: &Solution, dt: f64) -> Action {
@@ -69,7 +81,7 @@ pub trait Hooks<O> {
     fn output(&mut self, t: f64, y: &[f64]) {}
 
     /// The longest step that the host allows from here, such as its CFL limit. It bounds a fixed step too.
-    /// With many ranks it must be the same on all.
+    /// With many ranks it must be the same on all, and anything but `None` costs an all-reduce.
     fn step_limit(&mut self, operators: &mut O, solution: &Solution) -> Option<f64> {
         None
     }
@@ -113,23 +125,68 @@ pub trait Hooks<O> {
     ) -> Vec<(Quantity, Quantity, f64)> {
         Vec::new()
     }
+
+    /// [`before_step`](Self::before_step) that can fail.
+    fn try_before_step(&mut self, operators: &mut O, solution: &Solution, dt: f64) -> OperatorResult {
+        Ok(self.before_step(operators, solution, dt))
+    }
+
+    /// [`after_step`](Self::after_step) that can fail. The step stays accepted.
+    fn try_after_step(
+        &mut self,
+        operators: &mut O,
+        solution: &Solution,
+        dt: f64,
+    ) -> Result<Action, OperatorError> {
+        Ok(self.after_step(operators, solution, dt))
+    }
+
+    /// [`before_stage`](Self::before_stage) that can fail. The attempt runs to its end, and is then discarded.
+    fn try_before_stage(&mut self, stage: usize, t: f64) -> OperatorResult {
+        Ok(self.before_stage(stage, t))
+    }
+
+    /// [`after_stage`](Self::after_stage) that can fail. The attempt runs to its end, and is then discarded.
+    fn try_after_stage(&mut self, stage: usize, t: f64, y: &[f64]) -> OperatorResult {
+        Ok(self.after_stage(stage, t, y))
+    }
+
+    /// [`output`](Self::output) that can fail. The step's events and other outputs are still served.
+    fn try_output(&mut self, t: f64, y: &[f64]) -> OperatorResult {
+        Ok(self.output(t, y))
+    }
+
+    /// [`step_limit`](Self::step_limit) that can fail. With many ranks, one that can fail must not answer `None`, for
+    /// which the ranks do not meet. It answers infinity instead.
+    fn try_step_limit(
+        &mut self,
+        operators: &mut O,
+        solution: &Solution,
+    ) -> Result<Option<f64>, OperatorError> {
+        Ok(self.step_limit(operators, solution))
+    }
+
+    /// [`indicators`](Self::indicators) that can fail. The solution goes back to the start of the step, or to the last
+    /// event in it, so that a resumed run misses no event.
+    fn try_indicators(&mut self, operators: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        Ok(self.indicators(operators, t, y, out))
+    }
+
+    /// [`handle`](Self::handle) that can fail. What the handlers at this time wrote to `y` is dropped, and the solution
+    /// goes back as for [`try_indicators`](Self::try_indicators).
+    fn try_handle(
+        &mut self,
+        operators: &mut O,
+        index: usize,
+        t: f64,
+        y: &mut [f64],
+    ) -> Result<Action, OperatorError> {
+        Ok(self.handle(operators, index, t, y))
+    }
 }
 
 impl<O> Hooks<O> for () {
     fn steers(&self) -> bool {
         false
-    }
-}
-
-/// Passes the stages on to hooks.
-pub(super) struct Stages<'a, O>(pub &'a mut dyn Hooks<O>);
-
-impl<O> StageObserver for Stages<'_, O> {
-    fn before(&mut self, stage: usize, t: f64) {
-        self.0.before_stage(stage, t);
-    }
-
-    fn after(&mut self, stage: usize, t: f64, y: &[f64]) {
-        self.0.after_stage(stage, t, y);
     }
 }

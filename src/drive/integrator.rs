@@ -120,17 +120,17 @@ impl Integrator {
             return Err(Error::invalid("final time", format!("{end} is not finite")));
         }
         let Self { solution, control, abscissae, steps, root_finder, served, sampled } = self;
-        let run = &mut Run { solution, operators, hooks, control, sampled, served };
+        let run = &mut Run { solution, operators, hooks, control, sampled, served, held_failure: None };
         prepare(run, steps, root_finder)?;
         let start = run.solution.time();
         let heading = Heading::new(control, start, end);
         let stop = heading.to_stop.then_some(heading.target);
         let heading = heading.clear_of_stops(&control.stops, start, *abscissae, steps.size());
 
-        let mut action = Action::Continue;
+        let mut followed = Ok(Action::Continue);
         if (heading.target - start).abs() > resolution(start) {
             steps.step(run, heading)?;
-            action = run.located(|run| follow_step(run, root_finder, start, end))?;
+            followed = run.located(|run| follow_step(run, root_finder, start, end));
         } else if heading.target != start {
             // No step fits between two times that differ by round-off.
             run.solution.set_time(heading.target);
@@ -138,10 +138,12 @@ impl Integrator {
         }
         if stop == Some(run.solution.time()) {
             if !control.outputs.contains(&heading.target) {
-                run.hooks.output(heading.target, run.solution.state());
+                run.output_state(heading.target);
             }
             run.solution.restart();
         }
+        let action = followed?;
+        run.located(Run::release_failure)?;
         if action != Action::Stop && (end - run.solution.time()) * heading.sign > 0.0 {
             return Ok(Progress::Running);
         }
@@ -213,9 +215,9 @@ fn prepare<O: Operators>(run: &mut Run<O>, steps: &mut Steps, root_finder: &mut 
     // Steps that the caller took without the integrator have passed their output times.
     let t = run.solution.time();
     if run.served.replace(t).is_none() && run.control.outputs.contains(&t) {
-        run.hooks.output(t, run.solution.state());
+        run.output_state(t);
     }
-    Ok(())
+    run.located(Run::release_failure)
 }
 
 /// Handles the events, the output times and the monitor of the step just taken from `start` towards `end`.
@@ -239,9 +241,11 @@ fn follow_step<O: Operators>(
             run.solution.set_back(end, run.sampled);
         }
     }
-    let mut action = run.hooks.after_step(run.operators, run.solution, run.solution.time() - start);
-    if run.hooks.steers() {
-        action = run.strongest(action)?;
+    let mut action = run.after_step(run.solution.time() - start);
+    if run.hooks.steers() && run.solution.equation().is_distributed() {
+        run.release_failure()?;
+        // A failure hides the answers of the other ranks, which may have changed the equation.
+        action = run.strongest(action).inspect_err(|_| run.solution.restart())?;
     }
     if action == Action::Restart {
         run.solution.restart();

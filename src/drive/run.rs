@@ -2,11 +2,11 @@
 
 use super::control::{Control, next_beyond};
 use super::heading::resolution;
-use super::hooks::{Action, Hooks, Stages};
-use crate::error::{Cause, Error, Outcome, Result, fail};
-use crate::operators::Operators;
+use super::hooks::{Action, Hooks};
+use crate::error::{Cause, Error, OperatorError, Outcome, Result, fail};
+use crate::operators::{OperatorResult, Operators};
 use crate::solution::{Sampling, Solution};
-use crate::system::Span;
+use crate::system::{Span, StageObserver};
 
 pub(super) struct Run<'a, O> {
     pub solution: &'a mut Solution,
@@ -17,6 +17,42 @@ pub(super) struct Run<'a, O> {
     pub sampled: &'a mut Vec<f64>,
     /// Output times up to this one have been served.
     pub served: &'a mut Option<f64>,
+    /// The first failure of an output or of `after_step`, held until the accepted step has been dealt with.
+    pub held_failure: Option<Cause>,
+}
+
+/// Passes the stages on to the hooks.
+struct StageHooks<'a, O> {
+    hooks: &'a mut dyn Hooks<O>,
+    /// A stage and the failure of its hook: the first, unless a later one rules out a retry.
+    failure: Option<(usize, Cause)>,
+}
+
+impl<O> StageHooks<'_, O> {
+    fn keep(&mut self, stage: usize, operator: &'static str, result: OperatorResult) {
+        if let Err(error) = result
+            && self.failure.as_ref().is_none_or(|(_, first)| first.may_retry() && !error.asks_for_retry())
+        {
+            self.failure = Some((stage, Cause::Operator { operator, error }));
+        }
+    }
+}
+
+impl<O> StageObserver for StageHooks<'_, O> {
+    fn before(&mut self, stage: usize, t: f64) {
+        let result = self.hooks.try_before_stage(stage, t);
+        self.keep(stage, "before_stage", result);
+    }
+
+    fn after(&mut self, stage: usize, t: f64, y: &[f64]) {
+        let result = self.hooks.try_after_stage(stage, t, y);
+        self.keep(stage, "after_stage", result);
+    }
+}
+
+/// The failure of a hook outside an attempt, which no smaller step can avoid.
+pub(super) fn hook_failure(hook: &'static str, error: OperatorError) -> Cause {
+    Cause::Operator { operator: hook, error: error.into_fatal() }
 }
 
 impl<O: Operators> Run<'_, O> {
@@ -26,18 +62,47 @@ impl<O: Operators> Run<'_, O> {
         task(self).map_err(|cause| self.solution.failure(cause))
     }
 
-    /// The longest step that the host and the settings allow.
-    pub fn max_step(&mut self) -> Result<f64> {
-        let limit = self.hooks.step_limit(self.operators, self.solution).unwrap_or(f64::INFINITY);
-        if limit > 0.0 {
-            return Ok(limit.min(self.control.max_step.unwrap_or(f64::INFINITY)));
-        }
-        Err(Error::invalid(
-            "step limit",
-            format!("{limit} at t = {} is not above zero", self.solution.time()),
-        ))
+    /// Fails for a cause that only this rank knows of. With many ranks the failure is deferred to the next sum.
+    #[cold]
+    pub fn fail_locally(&mut self, cause: Cause) -> Outcome {
+        self.solution.state_and_context(self.operators).1.host.fail_locally(cause)
     }
 
+    /// Passes on what a hook returned within an attempt.
+    #[inline]
+    fn check(&mut self, operator: &'static str, result: OperatorResult) -> Outcome {
+        result.or_else(|error| self.fail_locally(Cause::Operator { operator, error }))
+    }
+
+    /// [Fails](Self::fail_locally) if a failure is held.
+    #[inline]
+    pub fn release_failure(&mut self) -> Outcome {
+        self.held_failure.take().map_or(Ok(()), |cause| self.fail_locally(cause))
+    }
+
+    /// The longest step that the host and the settings allow.
+    pub fn max_step(&mut self) -> Result<f64> {
+        let max_step = self.control.max_step.unwrap_or(f64::INFINITY);
+        // A rank without the limit would take another step, and so call other operators. So all first meet in a sum.
+        let share = |run: &mut Self, result: OperatorResult| {
+            run.located(|run| {
+                run.check("step_limit", result.map_err(OperatorError::into_fatal))?;
+                run.solution.sum(&mut [], run.operators)
+            })
+        };
+        match self.hooks.try_step_limit(self.operators, self.solution) {
+            Ok(None) => Ok(max_step),
+            Ok(Some(limit)) if limit > 0.0 => share(self, Ok(())).map(|()| limit.min(max_step)),
+            Ok(Some(limit)) => {
+                let reason = format!("{limit} at t = {} is not above zero", self.solution.time());
+                _ = share(self, Err(OperatorError::fatal(reason.clone())));
+                Err(Error::invalid("step limit", reason))
+            }
+            Err(error) => share(self, Err(error)).map(|()| max_step),
+        }
+    }
+
+    /// Computes a candidate and shows it to the hooks. With many ranks, their failures wait for the sum that follows.
     pub fn attempt(&mut self, span: Span) -> Outcome {
         if let Some(steps) = self.control.max_steps {
             let statistics = self.solution.statistics();
@@ -45,8 +110,39 @@ impl<O: Operators> Run<'_, O> {
                 return fail(Cause::Budget { steps });
             }
         }
-        self.hooks.before_step(self.operators, self.solution, span.h);
-        self.solution.attempt(span, self.operators, Some(&mut Stages(self.hooks)))
+        let result = self.hooks.try_before_step(self.operators, self.solution, span.h);
+        self.check("before_step", result)?;
+        let mut stages = StageHooks { hooks: self.hooks, failure: None };
+        let attempted = self.solution.attempt(span, self.operators, Some(&mut stages));
+        if let Some((stage, cause)) = stages.failure
+            && (attempted.is_ok() || !cause.may_retry())
+        {
+            self.solution.state_and_context(self.operators).1.set_stage(stage);
+            self.fail_locally(cause)?;
+        }
+        attempted?;
+        let result = self.hooks.check_candidate(self.operators, span.end, self.solution.candidate());
+        self.check("check_candidate", result)
+    }
+
+    /// Calls the monitor of a step that covered `dt`.
+    pub fn after_step(&mut self, dt: f64) -> Action {
+        self.hooks.try_after_step(self.operators, self.solution, dt).unwrap_or_else(|error| {
+            self.held_failure.get_or_insert(hook_failure("after_step", error));
+            Action::Continue
+        })
+    }
+
+    /// Gives the output hook the state, or else the one that was last [sampled](Self::sample).
+    fn output(&mut self, t: f64, is_sampled: bool) {
+        let y = if is_sampled { &self.sampled[..] } else { self.solution.state() };
+        if let Err(error) = self.hooks.try_output(t, y) {
+            self.held_failure.get_or_insert(hook_failure("output", error));
+        }
+    }
+
+    pub fn output_state(&mut self, t: f64) {
+        self.output(t, false);
     }
 
     /// Finds the state at the fraction `theta` of the last step.
@@ -74,10 +170,10 @@ impl<O: Operators> Run<'_, O> {
         {
             let (start, end) = (self.solution.time_at(0.0), self.solution.time());
             if (time - end).abs() <= resolution(time) {
-                self.hooks.output(time, self.solution.state());
+                self.output_state(time);
             } else {
                 self.sample(((time - start) / (end - start)).clamp(0.0, 1.0), Sampling::Cheapest)?;
-                self.hooks.output(time, self.sampled);
+                self.output(time, true);
             }
             *self.served = Some(time);
         }

@@ -5,8 +5,9 @@
 
 use super::Parametric;
 use crate::drive::{Action, Direction, Hooks, Integrator};
-use crate::error::{Error, Result};
+use crate::error::{Error, OperatorError, Result};
 use crate::linalg::dot;
+use crate::operators::OperatorResult;
 use crate::solution::Solution;
 use crate::state::{Decoder, Encoder};
 
@@ -28,12 +29,24 @@ struct Leg {
     events: Vec<Direction>,
 }
 
+/// An attempt that a hook rejected.
+struct Rejection {
+    call: usize,
+    /// Counted from 1 within the call.
+    attempt: usize,
+    /// Whether the candidate had been computed.
+    computed: bool,
+}
+
 /// What the integrator was asked to do, and what the hooks answered.
 #[derive(Default)]
 pub(super) struct HookLog {
     answers: Vec<f64>,
     calls: Vec<Call>,
     legs: Vec<Leg>,
+    rejections: Vec<Rejection>,
+    /// The attempts so far in the call under way.
+    attempts: usize,
 }
 
 fn outcome(solution: &Solution) -> [f64; 2] {
@@ -44,6 +57,8 @@ impl HookLog {
     /// Before a call. The answers to one that failed are dropped.
     pub fn open(&mut self, end: f64, events: &[Direction]) {
         self.answers.truncate(self.calls.last().map_or(0, |call| call.answers));
+        self.rejections.truncate(self.rejections.partition_point(|one| one.call < self.calls.len()));
+        self.attempts = 0;
         if self.legs.last().is_none_or(|leg| leg.end != end || leg.events != events) {
             self.legs.push(Leg { first: self.calls.len(), end, events: events.to_vec() });
         }
@@ -51,6 +66,19 @@ impl HookLog {
 
     pub fn close(&mut self, solution: &Solution) {
         self.calls.push(Call { answers: self.answers.len(), outcome: outcome(solution) });
+    }
+
+    pub fn begin_attempt(&mut self) {
+        self.attempts += 1;
+    }
+
+    pub fn reject_step(&mut self) {
+        self.rejections.push(Rejection { call: self.calls.len(), attempt: self.attempts, computed: false });
+    }
+
+    /// A stage hook's rejection counts as this too, since it takes effect at the end of the attempt.
+    pub fn reject_candidate(&mut self) {
+        self.rejections.push(Rejection { call: self.calls.len(), attempt: self.attempts, computed: true });
     }
 
     pub fn write(&mut self, values: &[f64]) {
@@ -75,7 +103,17 @@ impl HookLog {
         let leg = &self.legs[self.legs.partition_point(|leg| leg.first <= call) - 1];
         let start = call.checked_sub(1).map_or(0, |previous| self.calls[previous].answers);
         let answers = &self.answers[start..self.calls[call].answers];
-        (leg.end, ReplayHooks { answers, events: &leg.events })
+        let [first, last] =
+            [call, call + 1].map(|call| self.rejections.partition_point(|one| one.call < call));
+        (
+            leg.end,
+            ReplayHooks {
+                answers,
+                events: &leg.events,
+                rejections: &self.rejections[first..last],
+                attempts: 0,
+            },
+        )
     }
 
     /// Refuses a repetition that went another way. A solver's own iterations may leave a little of their history.
@@ -96,6 +134,8 @@ impl HookLog {
 pub(super) struct ReplayHooks<'a> {
     answers: &'a [f64],
     events: &'a [Direction],
+    rejections: &'a [Rejection],
+    attempts: usize,
 }
 
 impl ReplayHooks<'_> {
@@ -106,18 +146,30 @@ impl ReplayHooks<'_> {
         }
     }
 
+    fn verdict(&self, computed: bool) -> OperatorResult {
+        if self.rejections.iter().any(|one| one.attempt == self.attempts && one.computed == computed) {
+            return Err(OperatorError::retry("it rejected this attempt on the first pass"));
+        }
+        Ok(())
+    }
+
     fn action(&mut self) -> Action {
         ACTIONS[self.answers.count(ACTIONS.len() - 1).unwrap_or(0)]
     }
 }
 
 impl<O: Parametric> Hooks<O> for ReplayHooks<'_> {
-    fn after_step(&mut self, _: &mut O, _: &Solution, _: f64) -> Action {
-        self.action()
+    fn try_before_step(&mut self, _: &mut O, _: &Solution, _: f64) -> OperatorResult {
+        self.attempts += 1;
+        self.verdict(false)
     }
 
-    fn steers(&self) -> bool {
-        false
+    fn check_candidate(&mut self, _: &mut O, _: f64, _: &[f64]) -> OperatorResult {
+        self.verdict(true)
+    }
+
+    fn after_step(&mut self, _: &mut O, _: &Solution, _: f64) -> Action {
+        self.action()
     }
 
     fn step_limit(&mut self, _: &mut O, _: &Solution) -> Option<f64> {

@@ -7,9 +7,10 @@ use super::jump::{Crossing, Jump};
 use super::replay::HookLog;
 use super::variational::{Differences, VariationalSystem, hair, typical};
 use crate::drive::{Action, Direction, Hooks, Quantity};
-use crate::error::{Cause, Error, Outcome, Result, StepFailure};
+use crate::error::{Cause, Error, OperatorError, Outcome, Result, StepFailure};
 use crate::linalg::all_finite;
 use crate::linalg::same_bits;
+use crate::operators::OperatorResult;
 use crate::solution::Solution;
 
 /// The events at one time, and the state and the parameters that the first of them met.
@@ -64,6 +65,12 @@ fn move_alike(a: &[(Quantity, f64)], b: &[(Quantity, f64)]) -> bool {
 }
 
 impl<O: Parametric> Watcher<'_, O> {
+    fn record(&mut self, write: impl FnOnce(&mut HookLog)) {
+        if let Some(log) = &mut self.log {
+            write(log);
+        }
+    }
+
     fn failed<T>(&self, t: f64, outcome: Outcome<T>) -> Result<T> {
         let failure =
             |cause: Box<Cause>| StepFailure { step: self.step.0, time: t, stage: None, cause: *cause };
@@ -71,16 +78,26 @@ impl<O: Parametric> Watcher<'_, O> {
     }
 
     /// Calls the handler. The step is cut short wherever the variation jumps, even if the state does not.
-    fn linearise(&mut self, solver: &mut O, index: usize, t: f64, y: &mut [f64]) -> Result<Action> {
+    /// The inner error is the handler's own.
+    fn linearise(
+        &mut self,
+        solver: &mut O,
+        index: usize,
+        t: f64,
+        y: &mut [f64],
+    ) -> Result<Result<Action, OperatorError>> {
         let (h, old_state, old_parameters) = (self.step.1, y.to_vec(), solver.parameters().to_vec());
         if self.moment.as_ref().is_none_or(|moment| moment.t != t) {
             let mut values = vec![0.0; self.hooks.events().len()];
+            let mut evaluated = Ok(());
             let indicator = &mut |solver: &mut O, t, y: &[f64]| {
-                self.hooks.indicators(solver, t, y, &mut values);
+                if evaluated.is_ok() {
+                    evaluated = indicators(self.hooks, solver, t, y, &mut values);
+                }
                 values[index]
             };
             let slope = self.equation.one_sided_slope(solver, (t, y, -h), Some(indicator));
-            let (slope, parameters) = (self.failed(t, slope)?, [].into());
+            let (slope, parameters) = (self.failed(t, evaluated.and(slope))?, [].into());
             let jump =
                 Jump { slope, crossings: Vec::new(), stop: None, parameters, settling: Default::default() };
             self.moment = Some(Moment {
@@ -93,7 +110,10 @@ impl<O: Parametric> Watcher<'_, O> {
         }
         let handler = self.hooks.handler_derivatives(solver, index, t, y);
         let before = self.equation.fingerprint(solver, t, y);
-        let action = self.hooks.handle(solver, index, t, y);
+        let action = match self.hooks.try_handle(solver, index, t, y) {
+            Ok(action) => action,
+            failure => return Ok(failure),
+        };
         let parameters = solver.parameters().to_vec();
         check_handler(index, &handler, [&old_state, y], [&old_parameters, &parameters])?;
         self.equation.set_parameters(solver, &old_parameters);
@@ -106,7 +126,7 @@ impl<O: Parametric> Watcher<'_, O> {
 
         let slope = self.equation.one_sided_slope(solver, (t, y, h), None);
         let slope = self.failed(t, slope)?;
-        let Some(mut moment) = self.moment.take() else { return Ok(action) };
+        let Some(mut moment) = self.moment.take() else { return Ok(Ok(action)) };
         moment.events.push(index);
         self.warn_of_shared_jump(solver, &moment);
         let jumps = action != Action::Continue
@@ -121,7 +141,7 @@ impl<O: Parametric> Watcher<'_, O> {
             crossings.push(Crossing { timing: timing?, handler, slope });
         }
         self.moment = Some(moment);
-        Ok(if jumps { action.max(Action::Restart) } else { action })
+        Ok(Ok(if jumps { action.max(Action::Restart) } else { action }))
     }
 
     /// Warns of a jump that is written into the equation where events or a stop meet that may move differently.
@@ -192,23 +212,30 @@ impl<O: Parametric> Watcher<'_, O> {
         for (x, floor, quantity) in groups {
             let indicator = &mut |x: &[f64], out: &mut [f64]| {
                 match quantity(0) {
-                    Quantity::Time => self.hooks.indicators(solver, x[0], y, &mut values),
-                    Quantity::State(_) => self.hooks.indicators(solver, *t, x, &mut values),
+                    Quantity::Time => indicators(self.hooks, solver, x[0], y, &mut values),
+                    Quantity::State(_) => indicators(self.hooks, solver, *t, x, &mut values),
                     Quantity::Parameter(_) => {
                         solver.set_parameters(x);
-                        self.hooks.indicators(solver, *t, y, &mut values)
+                        indicators(self.hooks, solver, *t, y, &mut values)
                     }
-                }
+                }?;
                 out[0] = values[index];
                 Ok(())
             };
             let mut gradient = vec![0.0; x.len()];
-            work.gradient(x, floor, indicator, &mut gradient)?;
+            work.gradient(x, floor, indicator, &mut gradient)
+                .inspect_err(|_| solver.set_parameters(parameters))?;
             slopes.extend(gradient.into_iter().enumerate().map(|(i, slope)| (quantity(i), slope)));
         }
         solver.set_parameters(parameters);
         Ok(slopes)
     }
+}
+
+fn indicators<O>(hooks: &mut dyn Hooks<O>, solver: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> Outcome {
+    let failure =
+        |error: OperatorError| Cause::Operator { operator: "indicators", error: error.into_fatal() };
+    Ok(hooks.try_indicators(solver, t, y, out).map_err(failure)?)
 }
 
 fn check_place(what: &'static str, quantity: Quantity, (size, parameters): (usize, usize)) -> Result<()> {
@@ -251,54 +278,67 @@ fn check_handler(
 }
 
 impl<O: Parametric> Hooks<O> for Watcher<'_, O> {
-    fn before_step(&mut self, solver: &mut O, solution: &Solution, dt: f64) {
+    fn try_before_step(&mut self, solver: &mut O, solution: &Solution, dt: f64) -> OperatorResult {
         self.step = (solution.steps() + 1, dt);
-        self.hooks.before_step(solver, solution, dt);
+        self.record(HookLog::begin_attempt);
+        self.hooks.try_before_step(solver, solution, dt).inspect_err(|_| self.record(HookLog::reject_step))
     }
 
-    fn after_step(&mut self, solver: &mut O, solution: &Solution, dt: f64) -> Action {
-        let action = self.hooks.after_step(solver, solution, dt);
-        self.log.iter_mut().for_each(|log| log.write_action(action));
-        action
+    fn try_before_stage(&mut self, stage: usize, t: f64) -> OperatorResult {
+        self.hooks.try_before_stage(stage, t).inspect_err(|_| self.record(HookLog::reject_candidate))
     }
 
-    fn steers(&self) -> bool {
-        false
+    fn try_after_stage(&mut self, stage: usize, t: f64, y: &[f64]) -> OperatorResult {
+        self.hooks.try_after_stage(stage, t, y).inspect_err(|_| self.record(HookLog::reject_candidate))
     }
 
-    fn before_stage(&mut self, stage: usize, t: f64) {
-        self.hooks.before_stage(stage, t);
+    fn check_candidate(&mut self, solver: &mut O, t: f64, y: &[f64]) -> OperatorResult {
+        self.hooks.check_candidate(solver, t, y).inspect_err(|_| self.record(HookLog::reject_candidate))
     }
 
-    fn after_stage(&mut self, stage: usize, t: f64, y: &[f64]) {
-        self.hooks.after_stage(stage, t, y);
+    fn try_after_step(
+        &mut self,
+        solver: &mut O,
+        solution: &Solution,
+        dt: f64,
+    ) -> Result<Action, OperatorError> {
+        let action = self.hooks.try_after_step(solver, solution, dt)?;
+        self.record(|log| log.write_action(action));
+        Ok(action)
     }
 
-    fn output(&mut self, t: f64, y: &[f64]) {
-        self.hooks.output(t, y);
+    fn try_output(&mut self, t: f64, y: &[f64]) -> OperatorResult {
+        self.hooks.try_output(t, y)
     }
 
-    fn step_limit(&mut self, solver: &mut O, solution: &Solution) -> Option<f64> {
-        let limit = self.hooks.step_limit(solver, solution);
-        self.log.iter_mut().for_each(|log| log.write(&[limit.unwrap_or(f64::INFINITY)]));
-        limit
+    fn try_step_limit(&mut self, solver: &mut O, solution: &Solution) -> Result<Option<f64>, OperatorError> {
+        let limit = self.hooks.try_step_limit(solver, solution)?;
+        self.record(|log| log.write(&[limit.unwrap_or(f64::INFINITY)]));
+        Ok(limit)
     }
 
     fn events(&self) -> &[Direction] {
         self.hooks.events()
     }
 
-    fn indicators(&mut self, solver: &mut O, t: f64, y: &[f64], out: &mut [f64]) {
-        self.hooks.indicators(solver, t, y, out);
-        self.log.iter_mut().for_each(|log| log.write(out));
+    fn try_indicators(&mut self, solver: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        self.hooks.try_indicators(solver, t, y, out)?;
+        self.record(|log| log.write(out));
+        Ok(())
     }
 
-    fn handle(&mut self, solver: &mut O, index: usize, t: f64, y: &mut [f64]) -> Action {
+    fn try_handle(
+        &mut self,
+        solver: &mut O,
+        index: usize,
+        t: f64,
+        y: &mut [f64],
+    ) -> Result<Action, OperatorError> {
         let action = self.linearise(solver, index, t, y).unwrap_or_else(|error| {
             self.failure.get_or_insert(error);
-            Action::Stop
-        });
-        self.log.iter_mut().for_each(|log| log.write_handling(action, y, solver.parameters()));
-        action
+            Ok(Action::Stop)
+        })?;
+        self.record(|log| log.write_handling(action, y, solver.parameters()));
+        Ok(action)
     }
 }

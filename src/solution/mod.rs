@@ -149,6 +149,12 @@ impl Solution {
         self.engine.attempt(span, operators, observer)
     }
 
+    /// The result of the last attempt.
+    #[inline]
+    pub(crate) fn candidate(&mut self) -> &[f64] {
+        self.engine.stepper_mut().attempted().candidate
+    }
+
     /// Checks the candidate of a fixed step for failures on any rank.
     #[inline]
     pub(crate) fn confirm(&mut self, operators: &mut dyn Operators) -> Outcome {

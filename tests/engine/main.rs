@@ -7,6 +7,7 @@ mod control;
 mod dae;
 mod dense;
 mod events;
+mod failures;
 mod history;
 mod lifting;
 mod limits;

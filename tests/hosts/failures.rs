@@ -1,8 +1,12 @@
 //! What goes wrong on one rank stops or retries all of them.
 
-use glmstep::drive::{Control, Integrator};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use glmstep::drive::{Action, Control, Direction, Hooks, Integrator};
 use glmstep::{
-    Cause, Error, Imposition, Lifting, Options, Solution, State, TimeIntegrationScheme, Tolerances,
+    Cause, Error, Imposition, Lifting, OperatorError, OperatorResult, Options, Solution, State,
+    TimeIntegrationScheme, Tolerances,
 };
 
 use crate::chain::{Chain, Fault, Form, distance, join, sample};
@@ -155,4 +159,159 @@ fn a_waived_check_reports_on_the_failing_rank_alone() {
         chain.fault = (rank.index == 1).then_some((chain.calls + 8, Fault::Fatal));
         assert_eq!(solution.step(0.01, &mut chain).is_err(), rank.index == 1);
     });
+}
+
+/// Has an event at t = 0.015, and a step limit that binds. One hook fails once, after the first step.
+struct Flaky {
+    fault: Option<(&'static str, Fault)>,
+    steers: bool,
+}
+
+impl Flaky {
+    fn call(&mut self, hook: &str, t: f64) -> OperatorResult {
+        match self.fault.take_if(|fault| fault.0 == hook && t > 0.005) {
+            None => Ok(()),
+            Some((_, Fault::Retry)) => Err(OperatorError::retry("the density is negative")),
+            Some(_) => Err(OperatorError::fatal("the disk is full")),
+        }
+    }
+}
+
+impl Hooks<Chain<'_>> for Flaky {
+    fn try_before_step(&mut self, _: &mut Chain, solution: &Solution, _: f64) -> OperatorResult {
+        self.call("before_step", solution.time())
+    }
+
+    fn try_before_stage(&mut self, _: usize, t: f64) -> OperatorResult {
+        self.call("before_stage", t)
+    }
+
+    fn try_after_stage(&mut self, _: usize, t: f64, _: &[f64]) -> OperatorResult {
+        self.call("after_stage", t)
+    }
+
+    fn check_candidate(&mut self, chain: &mut Chain, t: f64, _: &[f64]) -> OperatorResult {
+        chain.rank.gather(("check_candidate", 0), &[]);
+        self.call("check_candidate", t)
+    }
+
+    fn try_step_limit(&mut self, _: &mut Chain, solution: &Solution) -> Result<Option<f64>, OperatorError> {
+        self.call("step_limit", solution.time())?;
+        Ok(Some(if self.call("bad limit", solution.time()).is_ok() { 0.004 } else { f64::NAN }))
+    }
+
+    fn try_output(&mut self, t: f64, _: &[f64]) -> OperatorResult {
+        self.call("output", t)
+    }
+
+    fn try_after_step(
+        &mut self,
+        _: &mut Chain,
+        solution: &Solution,
+        _: f64,
+    ) -> Result<Action, OperatorError> {
+        self.call("after_step", solution.time()).map(|()| Action::Continue)
+    }
+
+    fn steers(&self) -> bool {
+        self.steers
+    }
+
+    fn events(&self) -> &[Direction] {
+        &[Direction::Rising]
+    }
+
+    fn try_indicators(&mut self, _: &mut Chain, t: f64, _: &[f64], out: &mut [f64]) -> OperatorResult {
+        out[0] = t - 0.015;
+        self.call("indicators", t)
+    }
+
+    fn try_handle(
+        &mut self,
+        _: &mut Chain,
+        _: usize,
+        t: f64,
+        y: &mut [f64],
+    ) -> Result<Action, OperatorError> {
+        y.iter_mut().for_each(|y| *y *= 2.0);
+        self.call("handle", t).map(|()| Action::Continue)
+    }
+}
+
+#[test]
+fn a_hook_that_fails_on_one_rank_fails_on_all() {
+    let in_attempt = ["before_step", "before_stage", "after_stage", "check_candidate"];
+    let outside = ["step_limit", "bad limit", "output", "after_step", "indicators", "handle"];
+    for (name, form, steers) in [("IMEX::3", Form::Solve, true), ("DIRK::3", Form::Krylov, false)] {
+        for (adaptive, fault) in [(false, Fault::Fatal), (true, Fault::Fatal), (true, Fault::Retry)] {
+            let run = |hook: &'static str| {
+                let label = format!("{name}, {hook}, adaptive {adaptive}, {fault:?}");
+                let ranks = on_ranks(&label, &[4, 0, 3], |rank| {
+                    let mut chain = Chain::new(rank, form);
+                    let tolerances = adaptive.then(|| Tolerances::new(1e-4, 1e-4));
+                    let options = tolerances.into_iter().fold(Options::new(), Options::tolerances);
+                    let solution = Solution::with_options(
+                        &name.parse().unwrap(),
+                        0.0,
+                        chain.state(),
+                        options,
+                        &mut chain,
+                    );
+                    let control = Control::new().step(0.01).outputs([0.009]);
+                    let mut integrator = Integrator::new(solution.unwrap(), control).unwrap();
+                    let mut hooks = Flaky { fault: (rank.index == 2).then_some((hook, fault)), steers };
+                    let error = integrator.run_with(0.03, &mut chain, &mut hooks).err();
+                    let passes = hook == "none" || (fault == Fault::Retry && in_attempt.contains(&hook));
+                    assert_eq!(error.is_none(), passes);
+                    match error.as_ref().map(Error::cause) {
+                        None => {}
+                        Some(Some(Cause::OtherRank { retry: false })) if rank.index != 2 => {}
+                        Some(Some(Cause::Operator { operator, .. })) if *operator == hook => {}
+                        Some(None) if hook == "bad limit" && rank.index == 2 => {}
+                        _ => panic!("{error:?}"),
+                    }
+                    integrator.run_with(0.03, &mut chain, &mut hooks).unwrap();
+                    assert_eq!(integrator.events().len(), 1);
+                    integrator.solution().state().to_vec()
+                });
+                join(&ranks)
+            };
+            let clean = run("none");
+            for hook in in_attempt.into_iter().chain(outside) {
+                assert!(distance(&run(hook), &clean) < 1e-3, "{name}, {hook}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_lifting_that_fails_on_one_rank_fails_on_all() {
+    for (k, scheme) in sample(5).enumerate() {
+        let retry = k % 2 == 0;
+        on_ranks(&format!("{scheme}"), &[4, 0, 3], |rank| {
+            let mut chain = Chain::new(rank, Form::Lifted(Imposition::StageValues));
+            let armed = Arc::new(AtomicBool::new(false));
+            let fails = armed.clone();
+            let lifting = Lifting::try_new(rank.nodes.contains(&0).then_some(0), move |t, out| {
+                out.fill(t.sin());
+                if !fails.swap(false, Ordering::Relaxed) {
+                    return Ok(());
+                }
+                Err(if retry { OperatorError::retry("no data yet") } else { OperatorError::fatal("no data") })
+            });
+            let options = Options::new().lifting(lifting).tolerances(Tolerances::new(1e-3, 1e-3));
+            let Ok(solution) = Solution::with_options(scheme, 0.0, chain.state(), options, &mut chain) else {
+                return;
+            };
+            let mut integrator = Integrator::new(solution, Control::new().step(0.01)).unwrap();
+            integrator.run(0.01, &mut chain).unwrap();
+            armed.store(rank.index == 0, Ordering::Relaxed);
+            let error = integrator.run(0.02, &mut chain).err();
+            match error.as_ref().and_then(Error::cause) {
+                None => assert!(retry && error.is_none()),
+                Some(Cause::Operator { operator: "lifting", .. }) => assert!(!retry && rank.index == 0),
+                Some(cause) => assert!(!retry && rank.index > 0 && matches!(cause, Cause::OtherRank { .. })),
+            }
+        });
+    }
 }

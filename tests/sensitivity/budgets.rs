@@ -4,8 +4,9 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::rc::Rc;
 
-use glmstep::Error;
+use glmstep::drive::Hooks;
 use glmstep::drive::sensitivity::{Adjoint, Gradient};
+use glmstep::{Error, OperatorError, OperatorResult, Solution};
 
 use crate::ensure;
 use crate::events::intricate;
@@ -167,4 +168,49 @@ fn operators_that_do_not_repeat_themselves_are_found_out() {
     let error = adjoint.gradient(&[1.0], &mut problem).unwrap_err();
     assert!(error.to_string().contains("came out otherwise"), "{error}");
     assert_eq!(adjoint.integrator().solution().time(), 1.0);
+}
+
+/// Rejects attempts from each hook that can, by a count that a replay cannot know.
+struct Choosy {
+    attempts: u32,
+    severity: fn(&'static str) -> OperatorError,
+}
+
+impl Choosy {
+    fn verdict(&self, remainder: u32) -> OperatorResult {
+        if self.attempts % 11 == remainder { Err((self.severity)("not this one")) } else { Ok(()) }
+    }
+}
+
+impl<O> Hooks<O> for Choosy {
+    fn try_before_step(&mut self, _: &mut O, _: &Solution, _: f64) -> OperatorResult {
+        self.attempts += 1;
+        self.verdict(9)
+    }
+
+    fn try_after_stage(&mut self, _: usize, _: f64, _: &[f64]) -> OperatorResult {
+        self.verdict(6)
+    }
+
+    fn check_candidate(&mut self, _: &mut O, _: f64, _: &[f64]) -> OperatorResult {
+        self.verdict(2)
+    }
+}
+
+#[test]
+fn also_where_hooks_reject_attempts() {
+    let problem = || oscillator(Form::Plain);
+    for name in ["rk:5dp", "DIRK::3", "RadauIIA(3)", "rosw:rodas3"] {
+        let scheme = &scheme(name);
+        let hooks = &|| Box::new(Choosy { attempts: 0, severity: OperatorError::retry }) as _;
+        let trial = Trial { scheme, problem: &problem, hooks, steps: Steps::Controlled(1e-6), end: 0.8 };
+        is_the_same_whatever_the_budget(&trial).expect(name);
+        trial.agreed(1e-9).expect(name);
+
+        let hooks = &|| Box::new(Choosy { attempts: 0, severity: OperatorError::fatal }) as _;
+        let trial = Trial { hooks, ..trial };
+        for error in [trial.tangent().unwrap_err(), trial.adjoint().unwrap_err()] {
+            assert!(error.to_string().contains("`check_candidate` operator failed: not this one"), "{error}");
+        }
+    }
 }

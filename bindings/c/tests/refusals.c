@@ -94,7 +94,7 @@ static void failing_callbacks(void) {
     FAILS(glmstep_integrate(h, 1), GLMSTEP_FAILED, "returned 43");
     OK(glmstep_reset(h));
     OK(glmstep_set_lifting(h, 1, (size_t[]){0}, bad_data, NULL, GLMSTEP_IMPOSE_VALUES, NULL));
-    CHECK(start(h) < 0);
+    FAILS(start(h), GLMSTEP_FAILED, "`lifting` operator failed: it returned");
     glmstep_destroy(h);
     glmstep_destroy(other);
 }

@@ -10,7 +10,7 @@ use self::indicator::Indicator;
 use super::heading::resolution;
 use super::hooks::{Action, Direction};
 use super::integrator::EventRecord;
-use super::run::Run;
+use super::run::{Run, hook_failure};
 use crate::error::{Cause, OperatorError, Outcome, fail};
 use crate::linalg::norm_max;
 use crate::operators::Operators;
@@ -56,6 +56,8 @@ pub(crate) struct RootFinder {
     last_piece: f64,
     /// They come from a checkpoint, and may have been defined otherwise then.
     restored: bool,
+    /// The fraction of the last step at which its latest event was handled, or 0. It is 1 between steps.
+    handled: f64,
     values: [Vec<f64>; 3],
     records: Vec<EventRecord>,
 }
@@ -78,6 +80,7 @@ impl RootFinder {
 
     /// Evaluates the indicators at the present state, unless the last step left them there.
     pub(super) fn begin_step<O: Operators>(&mut self, run: &mut Run<O>, has_jumped: bool) -> Outcome {
+        self.handled = 1.0;
         let count = run.hooks.events().len();
         let known = !has_jumped && self.indicators.len() == count && self.time == run.solution.time();
         self.indicators.resize(count, Indicator::default());
@@ -101,6 +104,7 @@ impl RootFinder {
         run: &mut Run<O>,
         last: f64,
     ) -> Outcome<Option<Action>> {
+        self.handled = 0.0;
         let mut low = 0.0;
         while low < last {
             let high = if run.solution.is_adaptive() { self.scan(run, low, last)? } else { last };
@@ -130,8 +134,11 @@ impl RootFinder {
     ) -> Outcome {
         run.sample(theta, how)?;
         let values = &mut self.values[place];
-        run.hooks.indicators(run.operators, run.solution.time_at(theta), run.sampled, values);
-        run.solution.sum(values, run.operators)?;
+        run.hooks
+            .try_indicators(run.operators, run.solution.time_at(theta), run.sampled, values)
+            .or_else(|error| run.fail_locally(hook_failure("indicators", error)))
+            .and_then(|()| run.solution.sum(values, run.operators))
+            .inspect_err(|_| go_back(run, self.handled))?;
         let Some(index) = values.iter().position(|value| value.is_nan()) else { return Ok(()) };
         let error = OperatorError::fatal(format!("indicator {index} is NaN"));
         fail(Cause::Operator { operator: "indicators", error })
@@ -335,10 +342,10 @@ impl RootFinder {
         self.evaluate(run, beyond, how, TRIAL)?;
         self.evaluate(run, theta, how, HIGH)?;
         let step = run.solution.steps() as f64;
-        let before = run.sampled.clone();
-        let mut action = Action::Continue;
+        let mut indicators = self.indicators.clone();
+        let mut fired = Vec::new();
         let mut piled_up = None;
-        for (index, indicator) in self.indicators.iter_mut().enumerate() {
+        for (index, indicator) in indicators.iter_mut().enumerate() {
             let [at_end, here, after] = [LOW, HIGH, TRIAL].map(|place| self.values[place][index]);
             let direction = run.hooks.events()[index];
             if !(indicator.fires(direction, here) || indicator.fires(direction, after)) {
@@ -361,13 +368,13 @@ impl RootFinder {
                 rebounded: false,
                 chatters: indicator.rebounded && step - indicator.fired_in_step <= FEW_STEPS,
             };
-            log::debug!("event {index} at t = {time}");
-            self.records.push(EventRecord { index, time });
-            action = action.max(run.hooks.handle(run.operators, index, time, run.sampled));
+            fired.push(EventRecord { index, time });
         }
+        let action = call_handlers(run, &fired).inspect_err(|_| go_back(run, self.handled))?;
+        self.indicators = indicators;
+        self.records.append(&mut fired);
         self.time = time;
-        let changed = if *run.sampled == before { Action::Continue } else { Action::Restart };
-        let action = run.strongest(action.max(changed))?;
+        self.handled = theta;
         if action == Action::Continue && piled_up.is_none() {
             return Ok(None);
         }
@@ -409,5 +416,29 @@ impl RootFinder {
             self.records.push(EventRecord { index: decoder.count(usize::MAX)?, time: decoder.value()? });
         }
         Ok(())
+    }
+}
+
+/// Calls the handlers on the sampled state. Returns the strongest answer of any rank.
+fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[EventRecord]) -> Outcome<Action> {
+    let before = run.sampled.clone();
+    let mut action = Action::Continue;
+    for &EventRecord { index, time } in events {
+        log::debug!("event {index} at t = {time}");
+        match run.hooks.try_handle(run.operators, index, time, run.sampled) {
+            Ok(answer) => action = action.max(answer),
+            Err(error) => run.fail_locally(hook_failure("handle", error))?,
+        }
+    }
+    if *run.sampled != before {
+        action = action.max(Action::Restart);
+    }
+    run.strongest(action)
+}
+
+/// After a failure, takes the solution back to the fraction of the step up to which events have been `handled`.
+fn go_back<O: Operators>(run: &mut Run<O>, handled: f64) {
+    if handled < 1.0 && run.sample(handled, Sampling::Interpolated).is_ok() {
+        run.solution.set_back(run.solution.time_at(handled), run.sampled);
     }
 }
