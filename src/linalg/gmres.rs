@@ -152,7 +152,7 @@ mod tests {
                 (0..20).for_each(|i| out[i] = 2.0 * v[i] - if i > 0 { v[i - 1] } else { 0.0 });
                 Ok(())
             });
-            assert!(reached.unwrap() <= 1e-13 && (restart < 20 || gmres.iterations() <= 20));
+            assert!(reached.unwrap() <= 1e-13 && gmres.iterations() >= 20);
             assert!(x.iter().zip(1..).all(|(x, i)| (x / b - 1.0 + 0.5_f64.powi(i)).abs() < 1e-12), "{x:?}");
         }
     }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use super::{Workspace, axpy};
+use crate::error::{Error, OperatorError, Result};
 
 /// The entries of a square matrix that may be non-zero, by columns. The diagonal is always among them.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -117,6 +118,35 @@ impl Matrix {
     /// An entry; zero outside the structure.
     pub fn get(&self, row: usize, column: usize) -> f64 {
         self.place(row, column).map_or(0.0, |place| self.values[place])
+    }
+
+    /// Adds what a host's `operator` puts into a matrix of zeros. It may also replace that matrix by one of its own.
+    pub(crate) fn add_from(
+        &mut self,
+        work: &mut Workspace,
+        operator: impl FnOnce(&mut Self) -> Result<(), OperatorError>,
+    ) -> Result<(), OperatorError> {
+        let earlier = self.values.iter().any(|&value| value != 0.0).then(|| work.copy_of(&self.values));
+        if earlier.is_some() {
+            self.values.fill(0.0);
+        }
+        let (size, structure, places) = (self.size, self.structure.clone(), self.values.len());
+        let mut result = operator(self);
+        if self.size != size || self.structure != structure {
+            let given =
+                std::mem::replace(self, Self { size, structure, values: vec![0.0; places], stray: None });
+            self.stray = given.stray;
+            given.non_zeros().for_each(|(row, column, value)| self.add(row, column, value));
+            if given.size != size && result.is_ok() {
+                let reason = format!("it replaced a matrix of size {size} by one of size {}", given.size);
+                result = Err(OperatorError::fatal(reason));
+            }
+        }
+        if let Some(earlier) = earlier {
+            axpy(1.0, &earlier, &mut self.values);
+            work.give([earlier]);
+        }
+        result
     }
 
     /// `out` = this matrix times `x`.

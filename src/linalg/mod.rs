@@ -4,6 +4,7 @@ mod anderson;
 #[allow(unsafe_code)]
 mod buffers;
 mod colouring;
+mod differences;
 mod gmres;
 #[allow(unsafe_code)]
 mod kernels;
@@ -21,6 +22,7 @@ mod workspace;
 pub(crate) use anderson::Anderson;
 pub(crate) use buffers::{Buffers, Exchanges, MIN_VALUES_PER_THREAD};
 pub(crate) use colouring::Colouring;
+pub(crate) use differences::{Difference, typical_size};
 pub(crate) use gmres::Gmres;
 pub(crate) use kernels::{Weighted, all_finite};
 pub(crate) use lu::{Entry, Lu, on_large_stack};

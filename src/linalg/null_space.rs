@@ -87,7 +87,7 @@ impl MassFactors {
 
     fn by_singular_values(size: usize, entries: Entries) -> Option<Self> {
         let mass = dense(size, &entries);
-        let scales = mass.map_axis(Axis(1), |row| norm_max(row));
+        let scales = mass.map_axis(Axis(1), norm_max);
         let scales = scales.mapv(|max| if max > 0.0 { 1.0 / max } else { 1.0 }).insert_axis(Axis(1));
         let (Some(left), values, Some(right)) = (&mass * &scales).svd(true, true).ok()? else { return None };
         let rank = values.iter().filter(|&&value| value * MAX_CONDITION > 10.0 * values[0]).count();

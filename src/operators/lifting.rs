@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::OperatorResult;
 use crate::error::{Error, Result};
-use crate::linalg::axpy;
+use crate::linalg::{Difference, axpy};
 
 type Data = Arc<dyn Fn(f64, &mut [f64]) -> OperatorResult + Send + Sync>;
 
@@ -135,9 +135,9 @@ impl Lifting {
         if let Some(derivative) = &self.derivative {
             return derivative(t, out);
         }
-        let delta = (t + 0.25 * h / 5.0) - t;
+        let delta = Difference::of_order(5).in_time(t, h);
         out.fill(0.0);
-        if delta == 0.0 {
+        if h == 0.0 {
             return Ok(());
         }
         for (k, weight) in WEIGHTS.iter().enumerate() {

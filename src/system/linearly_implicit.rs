@@ -5,7 +5,7 @@ use super::jacobian::Age;
 use super::newton::Accuracy;
 use super::{Context, Host, Point};
 use crate::error::{Outcome, Result};
-use crate::linalg::axpy;
+use crate::linalg::{Difference, axpy};
 use crate::operators::Provides;
 use crate::tableau::Part;
 
@@ -110,8 +110,8 @@ pub(crate) fn time_derivative(host: &mut Host, y: &[f64], rhs: &[f64], out: &mut
         let result = host.operators.time_derivative(t, y, &work, out);
         host.check("time_derivative", result)?;
     } else {
-        let increment = (h.abs() / 4096.0).max(2.0 * f64::EPSILON * t.abs()).copysign(h);
-        let (near, far) = ((t + increment) - t, (t + 2.0 * increment) - t);
+        let near = Difference::of_order(2).in_time(t, h);
+        let far = (t + 2.0 * near) - t;
         host.rhs(t + near, y, out)?;
         axpy(-1.0, rhs, out);
         // An autonomous equation needs no second point. But all ranks must call the same operators.

@@ -1,8 +1,11 @@
 //! Finding y′ from an equation with a mass matrix or a residual.
 
+use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Equation, Host, Index, Point, assembly, dirichlet};
 use crate::error::{Cause, Outcome, Result, fail};
-use crate::linalg::{Colouring, Gmres, MassFactors, Matrix, Reduce, Subspace, axpy, irregular, norm1};
+use crate::linalg::{
+    Colouring, Gmres, MassFactors, Matrix, Reduce, Subspace, Workspace, axpy, irregular, norm1, scaled,
+};
 use crate::operators::{LinearSolver, Mass, Provides};
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::tableau::Part;
@@ -50,10 +53,17 @@ impl MassSolver {
                 }
                 None => Inverse::Host,
             };
+        let mut this =
+            Self { inverse, last_ydot: vec![0.0; if solver.is_some() { equation.size } else { 0 }] };
+        this.reset(equation);
+        Ok(this)
+    }
+
+    /// Forgets the last y′.
+    pub fn reset(&mut self, equation: &Equation) {
         // At y′ = 0, ∂F/∂y′ of a nonlinear residual may vanish and make it look like an algebraic equation.
-        let first_ydot = |i| if equation.is_nonlinear_in_ydot() { irregular(i) } else { 0.0 };
-        let length = if solver.is_some() { equation.size } else { 0 };
-        Ok(Self { inverse, last_ydot: (0..length).map(first_ydot).collect() })
+        let guess = |i| if equation.is_nonlinear_in_ydot() { irregular(i) } else { 0.0 };
+        self.last_ydot.iter_mut().zip(0..).for_each(|(ydot, i)| *ydot = guess(i));
     }
 
     pub fn last_ydot(&self) -> &[f64] {
@@ -104,15 +114,13 @@ impl MassSolver {
 
     /// Makes the [`factors`](Self::factors) those at (t, y).
     pub fn factor(&mut self, host: &mut Host, t: f64, y: &[f64]) -> Outcome {
-        match &mut self.inverse {
-            Inverse::Direct(mass) => mass.factor(host, Point { t, y, ydot: &self.last_ydot }),
-            Inverse::Host | Inverse::Gmres(_) => Ok(()),
-        }
+        self.inverse.factor(host, Point { t, y, ydot: &self.last_ydot })
     }
 
     /// Solves M x = b in place on the free unknowns, and zeroes the Dirichlet ones. If M is singular it solves the
     /// differential equations alone, and the algebraic unknowns get zero.
     pub fn solve(&mut self, host: &mut Host, t: f64, y: &[f64], x: &mut [f64]) -> Outcome {
+        self.factor(host, t, y)?;
         self.inverse.solve(host, Point { t, y, ydot: &self.last_ydot }, x)
     }
 
@@ -175,30 +183,16 @@ impl MassSolver {
         y: &[f64],
         ydot: &mut [f64],
     ) -> Outcome {
-        let mut update = host.work.take();
         ydot.copy_from_slice(&self.last_ydot);
         dirichlet::set_derivatives(host, t, ydot)?;
-        let (mut previous, mut first) = (f64::INFINITY, None);
-        for _ in 0..100 {
-            host.residual(part, Point { t, y, ydot }, &mut update)?;
-            self.inverse.solve(host, Point { t, y, ydot }, &mut update)?;
-            axpy(-1.0, &update, ydot);
-            let mut sizes = [norm1(&update), norm1(ydot)];
-            host.sum(&mut sizes)?;
-            let [change, size] = sizes;
-            let size = size + 1e-3 * *first.get_or_insert(change);
-            if change <= 1e-14 * size || (change <= 1e-8 * size && change > 0.9 * previous) {
-                self.last_ydot.copy_from_slice(ydot);
-                self.remove_algebraic(ydot);
-                host.work.give([update]);
-                return Ok(());
-            }
-            if !change.is_finite() {
-                break;
-            }
-            previous = change;
-        }
-        fail(Cause::Diverged { iteration: "Newton's method for y′" })
+        let at = host.work.take();
+        let mut problem =
+            Residual { host, inverse: &mut self.inverse, part, t, y, linearised_at: at, first_update: None };
+        Newton::damped().solve(&mut problem, ydot)?;
+        problem.host.work.give([problem.linearised_at]);
+        self.last_ydot.copy_from_slice(ydot);
+        self.remove_algebraic(ydot);
+        Ok(())
     }
 
     pub fn save(&self, encoder: &mut dyn Encoder) {
@@ -230,6 +224,11 @@ impl Assembled {
 }
 
 impl Inverse {
+    fn factor(&mut self, host: &mut Host, at: Point) -> Outcome {
+        if let Self::Direct(mass) = self { mass.factor(host, at) } else { Ok(()) }
+    }
+
+    /// Solves with the M at a point, where it must have been [factored](Self::factor).
     fn solve(&mut self, host: &mut Host, at: Point, x: &mut [f64]) -> Outcome {
         let equation = host.equation;
         equation.clear_dirichlet(x);
@@ -243,7 +242,6 @@ impl Inverse {
                 host.check("mass_solve", result)?;
             }
             Self::Direct(mass) => {
-                mass.factor(host, at)?;
                 if let Some(factors) = &mut mass.factors {
                     factors.solve(x);
                 }
@@ -261,5 +259,52 @@ impl Inverse {
         }
         equation.clear_dirichlet(x);
         Ok(())
+    }
+}
+
+/// F(t, y, y′) = E, as an equation for y′.
+struct Residual<'a, 'h> {
+    host: &'a mut Host<'h>,
+    inverse: &'a mut Inverse,
+    part: Part,
+    t: f64,
+    y: &'a [f64],
+    linearised_at: Vec<f64>,
+    first_update: Option<f64>,
+}
+
+impl NonlinearSystem for Residual<'_, '_> {
+    const NAME: &'static str = "Newton's method for y′";
+
+    fn ranks(&mut self) -> &mut impl Reduce {
+        self.host
+    }
+
+    fn workspace(&mut self) -> &mut Workspace {
+        self.host.work
+    }
+
+    fn residual(&mut self, ydot: &[f64], out: &mut [f64]) -> Outcome {
+        self.host.residual(self.part, Point { t: self.t, y: self.y, ydot }, out)
+    }
+
+    fn linearise(&mut self, ydot: &[f64], _: &[f64]) -> Outcome {
+        self.linearised_at.copy_from_slice(ydot);
+        self.inverse.factor(self.host, Point { t: self.t, y: self.y, ydot })
+    }
+
+    fn solve(&mut self, residual: &[f64], _: Accuracy, out: &mut [f64]) -> Outcome<f64> {
+        scaled(-1.0, residual, out);
+        self.inverse
+            .solve(self.host, Point { t: self.t, y: self.y, ydot: &self.linearised_at }, out)
+            .map(|()| 0.0)
+    }
+
+    fn measure(&mut self, update: &[f64], ydot: &[f64]) -> Outcome<UpdateSize> {
+        let mut sizes = [norm1(update), norm1(ydot)];
+        self.host.sum(&mut sizes)?;
+        let floor = tuning::YDOT_FIRST_UPDATE * *self.first_update.get_or_insert(sizes[0]);
+        let relative = sizes[0] / (sizes[1] + floor + f64::MIN_POSITIVE);
+        Ok(UpdateSize { weighted: relative / tuning::YDOT_TOLERANCE, relative: Some(relative) })
     }
 }

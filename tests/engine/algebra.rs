@@ -251,3 +251,31 @@ fn the_checker_points_at_wrong_missing_and_stray_entries() {
         [0, 1]
     );
 }
+
+#[test]
+fn a_jacobian_operator_may_replace_its_matrix_but_not_by_another_size() {
+    let replacing = |size, structure: Structure| {
+        duffing::by_newton(&scheme("RODAS4")).explicit_jacobian(move |_, y: &[f64], out: &mut Matrix| {
+            *out = Matrix::zeros(size, &structure).unwrap();
+            let entries =
+                [(0, 0, 1.0), (0, 1, 0.5), (1, 0, -y[0] * (y[1] + 3.0 * y[0])), (1, 1, -0.5 * y[0] * y[0])];
+            entries.into_iter().for_each(|(row, column, value)| out.add(row, column, value));
+        })
+    };
+    // A Rosenbrock scheme has its order only with the sum of both terms' Jacobians.
+    for structure in [Structure::Dense, Structure::Banded { lower: 1, upper: 1 }] {
+        holds_order(4, |n| duffing::error(&scheme("RODAS4"), replacing(2, structure.clone()), equal(n)))
+            .unwrap();
+        assert_eq!(check_jacobian(&mut replacing(2, structure), 0.0, &[1.0, 2.0]).unwrap(), []);
+    }
+    for size in [0, 1, 5] {
+        let stepped =
+            duffing::error(&scheme("RODAS4"), replacing(size, Structure::Dense), equal(5)).unwrap_err();
+        let checked = check_jacobian(&mut replacing(size, Structure::Dense), 0.0, &[1.0, 2.0]).unwrap_err();
+        assert!(
+            [stepped.to_string(), checked.to_string()]
+                .iter()
+                .all(|message| message.contains("replaced a matrix"))
+        );
+    }
+}

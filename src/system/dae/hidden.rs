@@ -2,7 +2,7 @@
 
 use super::Constraints;
 use crate::error::Outcome;
-use crate::linalg::axpy;
+use crate::linalg::{Difference, axpy};
 use crate::operators::Provides;
 use crate::system::mass::MassSolver;
 use crate::system::{Context, Host, IterationPolicy, Span};
@@ -18,8 +18,9 @@ pub fn add_algebraic_derivatives(
     (t, y): (f64, &[f64]),
     ydot: &mut [f64],
 ) -> Outcome {
-    let delta = (t + 1e-3 * host.span.inward_from(t)) - t;
-    if delta == 0.0 {
+    // Consistent states are accurate to 13 digits.
+    let delta = Difference::with_noise(2, 43).in_time(t, host.span.inward_from(t));
+    if host.span.h == 0.0 {
         return Ok(());
     }
     let mut work = host.work.take_many(y.len());

@@ -3,9 +3,13 @@
 pub(super) mod hidden;
 
 use super::mass::MassSolver;
+use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Host, Index, assembly};
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::{Colouring, Lu, MassFactors, Matrix, Subspace, all_finite, axpy, irregular, norm1};
+use crate::linalg::{
+    Colouring, Lu, MassFactors, Matrix, Reduce, Subspace, Workspace, all_finite, axpy, irregular, norm1,
+    scaled, typical_size,
+};
 use crate::operators::{Mass, Provides};
 use crate::tableau::Part;
 
@@ -17,7 +21,6 @@ const NUDGE: f64 = 0.1;
 const EXPLICIT_ROUND_OFF: f64 = 1e-12;
 /// An algebraic equation is violated if its residual exceeds this fraction of its terms.
 const MAX_VIOLATION: f64 = 1e-11;
-const CONSISTENCY: &str = "Newton's method for consistent algebraic unknowns";
 
 /// Solves the algebraic equations for the algebraic unknowns. The null spaces of M say which those are.
 #[derive(Default)]
@@ -88,27 +91,18 @@ impl Constraints {
         Ok(self.jacobian.insert(jacobian).lu.is_some())
     }
 
-    /// `out` = minus the Newton update of the algebraic unknowns, with the factors as they stand. Returns its size.
-    fn correction(
-        &mut self,
-        host: &mut Host,
-        mass: &MassSolver,
-        t: f64,
-        y: &[f64],
-        out: &mut [f64],
-    ) -> Outcome<f64> {
-        host.residual(Part::Whole, mass.point(t, y), out)?;
+    /// Turns a `residual` into minus the Newton update of the algebraic unknowns, with the factors as they stand.
+    fn solve(&mut self, host: &mut Host, mass: &MassSolver, residual: &mut [f64]) {
         if let (Some(factors), Some(Jacobian { lu: Some(lu), .. })) =
             (mass.factors(), self.jacobian.as_deref_mut())
         {
             let mut work = host.work.take();
-            factors.solve_algebraic(lu, out, &mut work);
+            factors.solve_algebraic(lu, residual, &mut work);
             host.work.give([work]);
         }
-        Ok(norm1(out))
     }
 
-    /// Solves the algebraic equations of an index-1 problem for the algebraic unknowns, by damped Newton.
+    /// Solves the algebraic equations of an index-1 problem for the algebraic unknowns.
     pub fn make_consistent(
         &mut self,
         host: &mut Host,
@@ -116,45 +110,17 @@ impl Constraints {
         t: f64,
         y: &mut [f64],
     ) -> Outcome {
-        let mut work = host.work.take_many(y.len());
-        let [update, trial, next] = &mut work;
-        let start = norm1(y);
         self.solved_in_attempt = true;
         mass.factor(host, t, y)?;
-        for iteration in 0..100 {
-            if !self.factor(host, mass, t, y)? {
-                if iteration > 0 {
-                    return fail(Cause::Singular { matrix: "Jacobian of the algebraic equations" });
-                }
-                nudge(mass, y);
-                continue;
+        let mut problem = Consistency { constraints: self, host, mass, t, state_size: norm1(y) };
+        let mut newton = Newton::damped();
+        match newton.solve(&mut problem, y) {
+            Err(cause) if matches!(*cause, Cause::Singular { .. }) && newton.iterations() == 0 => {
+                nudge(problem.mass, y);
+                Newton::damped().solve(&mut problem, y)
             }
-            let size = self.correction(host, mass, t, y, update)?;
-            let mut damping = 1.0;
-            let remaining = loop {
-                trial.copy_from_slice(y);
-                axpy(-damping, update, trial);
-                let remaining = self.correction(host, mass, t, trial, next)?;
-                if remaining <= (1.0 - 0.1 * damping) * size || size <= 1e-10 * norm1(y) {
-                    break remaining;
-                }
-                damping *= 0.5;
-                if damping < 1e-10 {
-                    return fail(Cause::Diverged { iteration: CONSISTENCY });
-                }
-            };
-            y.copy_from_slice(trial);
-            if let Some(factors) = mass.factors() {
-                factors.kernel().component(y, trial);
-            }
-            let stalled = remaining > 0.5 * size && size <= 1e-10 * norm1(y);
-            if remaining <= 1e-13 * norm1(trial) + 1e-20 * start || stalled {
-                axpy(-1.0, next, y);
-                host.work.give(work);
-                return Ok(());
-            }
+            outcome => outcome,
         }
-        fail(Cause::Diverged { iteration: CONSISTENCY })
     }
 
     /// If the attempt solved the algebraic equations on their own, replaces the `error` of their unknowns by what the
@@ -173,7 +139,8 @@ impl Constraints {
         let (mut moved, mut correction) = (host.work.copy_of(y), host.work.take());
         mass.remove_algebraic(error);
         axpy(1.0, error, &mut moved);
-        self.correction(host, mass, t, &moved, &mut correction)?;
+        host.residual(Part::Whole, mass.point(t, &moved), &mut correction)?;
+        self.solve(host, mass, &mut correction);
         axpy(-1.0, &correction, error);
         host.work.give([moved, correction]);
         Ok(())
@@ -192,7 +159,7 @@ impl Constraints {
         self.factor(host, mass, t, y)?;
         host.residual(Part::Whole, mass.point(t, y), &mut residual)?;
         let (Some(factors), Some(jacobian)) = (mass.factors(), &self.jacobian) else { return Ok(false) };
-        let mean = Some(norm1(y) / y.len() as f64).filter(|&mean| mean > 0.0).unwrap_or(1.0);
+        let mean = typical_size(y);
         for (row, column, value) in jacobian.matrix.non_zeros() {
             terms[row] += value.abs() * (y[column].abs() + mean);
         }
@@ -203,6 +170,54 @@ impl Constraints {
             }
             Subspace::Basis(_) => norm1(&violation) > MAX_VIOLATION * norm1(&terms),
         })
+    }
+}
+
+/// The algebraic equations at the time `t`, as equations for the algebraic unknowns.
+struct Consistency<'a, 'h> {
+    constraints: &'a mut Constraints,
+    host: &'a mut Host<'h>,
+    mass: &'a MassSolver,
+    t: f64,
+    state_size: f64,
+}
+
+impl NonlinearSystem for Consistency<'_, '_> {
+    const NAME: &'static str = "Newton's method for consistent algebraic unknowns";
+
+    fn ranks(&mut self) -> &mut impl Reduce {
+        self.host
+    }
+
+    fn workspace(&mut self) -> &mut Workspace {
+        self.host.work
+    }
+
+    fn residual(&mut self, y: &[f64], out: &mut [f64]) -> Outcome {
+        self.host.residual(Part::Whole, self.mass.point(self.t, y), out)
+    }
+
+    fn linearise(&mut self, y: &[f64], _: &[f64]) -> Outcome {
+        let regular = self.constraints.factor(self.host, self.mass, self.t, y)?;
+        if regular { Ok(()) } else { fail(Cause::Singular { matrix: "Jacobian of the algebraic equations" }) }
+    }
+
+    fn solve(&mut self, residual: &[f64], _: Accuracy, out: &mut [f64]) -> Outcome<f64> {
+        scaled(-1.0, residual, out);
+        self.constraints.solve(self.host, self.mass, out);
+        Ok(0.0)
+    }
+
+    fn measure(&mut self, update: &[f64], y: &[f64]) -> Outcome<UpdateSize> {
+        let mut algebraic = self.host.work.copy_of(y);
+        if let Some(factors) = self.mass.factors() {
+            factors.kernel().component(y, &mut algebraic);
+        }
+        let target =
+            tuning::CONSISTENCY_TOLERANCE * norm1(&algebraic) + tuning::CONSISTENCY_FLOOR * self.state_size;
+        self.host.work.give([algebraic]);
+        let size = norm1(update);
+        Ok(UpdateSize { weighted: size / (target + f64::MIN_POSITIVE), relative: Some(size / norm1(y)) })
     }
 }
 

@@ -1,10 +1,18 @@
 //! Assembling the matrices of an equation: from the host's Jacobians, or by differences over coloured columns.
 
 use crate::error::{Cause, OperatorError, Outcome, fail};
-use crate::linalg::{Colouring, Matrix, Reduce, axpy, norm1};
-use crate::operators::{Mass, OperatorResult, Operators, Provides};
+use crate::linalg::{Colouring, Difference, Matrix, Reduce, axpy, norm1, typical_size};
+use crate::operators::{OperatorResult, Operators, Provides};
 use crate::system::{Host, Point};
 use crate::tableau::Part;
+
+/// The terms of a residual cancel, so it is taken to be accurate to 12 digits.
+const OF_NONLINEAR_RESIDUAL: Difference = Difference::with_noise(1, 40);
+/// The scale of an unknown near zero is so many absolute tolerances, or with none this fraction of the mean unknown.
+const TOLERANCES_PER_SCALE: f64 = 1e3;
+const MIN_SCALE_FRACTION: f64 = 1e-6;
+/// An absolute tolerance outside this range stands for none, or for an unknown that is not controlled.
+const MEANINGFUL_SCALES: std::ops::Range<f64> = 1e-200..1e200;
 
 type Function<'f> = &'f mut dyn FnMut(&mut Host, &[f64], &mut [f64]) -> Outcome;
 
@@ -77,7 +85,8 @@ pub fn mass(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix)
     }
     let [mut base, mut increments] = host.work.take_many(at.y.len());
     host.residual(Part::Implicit, at, &mut base)?;
-    increments.fill(ydot_increment(host, at.ydot, &base)?);
+    let (difference, scale) = ydot_difference(host, at.ydot, &base)?;
+    increments.fill(difference.increment(scale));
     let residual: Function = &mut |host, ydot, out| host.residual(Part::Implicit, Point { ydot, ..at }, out);
     add_differences(host, at.ydot, &base, &increments, colouring, out, residual)?;
     host.work.give([base, increments]);
@@ -91,8 +100,8 @@ pub fn mass_product(host: &mut Host, at: Point, x: &[f64], out: &mut [f64]) -> O
     }
     let (mut base, mut moved) = (host.work.take(), host.work.copy_of(at.ydot));
     host.residual(Part::Implicit, at, &mut base)?;
-    let size = host.total(norm1(x))? / host.equation.global_size;
-    let increment = if size > 0.0 { ydot_increment(host, at.ydot, &base)? / size } else { 1.0 };
+    let (difference, scale) = ydot_difference(host, at.ydot, &base)?;
+    let increment = difference.along(scale, host.total(norm1(x))? / host.equation.global_size);
     axpy(increment, x, &mut moved);
     host.residual(Part::Implicit, Point { ydot: &moved, ..at }, out)?;
     out.iter_mut().zip(&base).for_each(|(out, base)| *out = (*out - base) / increment);
@@ -100,10 +109,13 @@ pub fn mass_product(host: &mut Host, at: Point, x: &[f64], out: &mut [f64]) -> O
     Ok(())
 }
 
-/// An increment of y′ that shows above the residual's round-off. A residual that is linear in y′ bears any.
-fn ydot_increment(host: &mut Host, ydot: &[f64], residual: &[f64]) -> Outcome<f64> {
+/// The difference in y′, and a scale of y′ that shows above the round-off of the `residual`.
+fn ydot_difference(host: &mut Host, ydot: &[f64], residual: &[f64]) -> Outcome<(Difference, f64)> {
     let size = 1.0 + host.total(norm1(ydot) + norm1(residual))? / host.equation.global_size.max(1.0);
-    Ok(if host.equation.mass == Some(Mass::Varying) { 1e-6 * size } else { 1024.0 * size })
+    Ok((
+        if host.equation.is_nonlinear_in_ydot() { OF_NONLINEAR_RESIDUAL } else { Difference::OF_LINEAR },
+        size,
+    ))
 }
 
 fn add_shifted_jacobian(
@@ -124,7 +136,7 @@ fn add_from_host(
     out: &mut Matrix,
     call: impl FnOnce(&mut dyn Operators, &mut Matrix) -> OperatorResult,
 ) -> Outcome {
-    let result = call(host.operators, out);
+    let result = out.add_from(host.work, |matrix| call(host.operators, matrix));
     let stray = out.stray.take();
     host.check(operator, result)?;
     let Some((row, column)) = stray else { return Ok(()) };
@@ -139,8 +151,7 @@ fn add_linear_map(host: &mut Host, colouring: &Colouring, out: &mut Matrix, map:
     Ok(())
 }
 
-/// An increment of √ε times the unknown neither drowns in round-off nor swamps a small unknown. One near
-/// zero is sized by its tolerance, or by how far the step moves it.
+/// Each unknown is its own scale. One near zero takes its tolerance, or the distance that the step `h` moves it.
 fn add_differences_in_y(
     host: &mut Host,
     at: Point,
@@ -151,14 +162,14 @@ fn add_differences_in_y(
 ) -> Outcome {
     let [mut base, mut increments] = host.work.take_many(at.y.len());
     function(host, at.y, &mut base)?;
-    let mean = norm1(at.y) / at.y.len() as f64;
-    let farthest = if mean > 0.0 { mean } else { 1.0 };
+    let typical = typical_size(at.y);
     for (j, increment) in increments.iter_mut().enumerate() {
-        let tolerance = host.iteration_weights().map(|weights| 1e3 * weights.absolute(j));
-        let floor = tolerance.filter(|floor| (1e-200..1e200).contains(floor)).unwrap_or(1e-6 * farthest);
-        let motion = (h * at.ydot[j].abs().max(base[j].abs())).abs().min(farthest);
-        *increment =
-            (f64::EPSILON.sqrt() * at.y[j].abs().max(motion).max(floor)).max(1e-290).copysign(at.y[j]);
+        let tolerance = host.iteration_weights().map(|weights| TOLERANCES_PER_SCALE * weights.absolute(j));
+        let floor = tolerance
+            .filter(|floor| MEANINGFUL_SCALES.contains(floor))
+            .unwrap_or(MIN_SCALE_FRACTION * typical);
+        let motion = (h * at.ydot[j].abs().max(base[j].abs())).abs().min(typical);
+        *increment = Difference::FORWARD.increment(at.y[j].abs().max(motion).max(floor)).copysign(at.y[j]);
     }
     add_differences(host, at.y, &base, &increments, colouring, out, function)?;
     host.work.give([base, increments]);

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::error::{Cause, Error, OperatorError, Result};
-use crate::linalg::{Matrix, Structure, irregular, norm1};
+use crate::linalg::{Difference, Matrix, Structure, Workspace, irregular, typical_size};
 use crate::operators::{LinearSolver, OperatorResult, Operators, Provides};
 use crate::tableau::Part;
 
@@ -32,6 +32,11 @@ impl fmt::Display for JacobianMismatch {
 
 /// The shift at which a shifted Jacobian is checked.
 const SHIFT: f64 = 1.7;
+/// The quotients are of order 4, but their error is estimated from those of order 2.
+const DIFFERENCE: Difference = Difference::of_order(3);
+/// An unknown below this fraction of the mean is small, and one below this size has no scale of its own.
+const SMALL: f64 = 1e-2;
+const NEXT_TO_ZERO: f64 = 1e-250;
 /// An entry may be off by this fraction, beyond the estimated error of the differences.
 const RELATIVE_TOLERANCE: f64 = 1e-6;
 /// An evaluation is taken to be off by this fraction of the terms in its row.
@@ -97,13 +102,12 @@ struct Check<'a> {
 impl Check<'_> {
     fn run(&mut self, mismatches: &mut Vec<JacobianMismatch>) -> OperatorResult {
         let (t, y, operator) = (self.t, self.y, self.operator);
-        match (&mut self.matrix, self.part) {
-            (None, _) => {}
-            (Some(matrix), Part::Implicit) => self.operators.jacobian(t, y, matrix)?,
-            (Some(matrix), Part::Explicit) => self.operators.explicit_jacobian(t, y, matrix)?,
-            (Some(matrix), Part::Whole) => {
-                self.operators.shifted_jacobian(t, y, &self.ydot, SHIFT, matrix)?
-            }
+        if let Some(matrix) = &mut self.matrix {
+            matrix.add_from(&mut Workspace::new(0), |matrix| match self.part {
+                Part::Implicit => self.operators.jacobian(t, y, matrix),
+                Part::Explicit => self.operators.explicit_jacobian(t, y, matrix),
+                Part::Whole => self.operators.shifted_jacobian(t, y, &self.ydot, SHIFT, matrix),
+            })?;
         }
         // The terms of a row, not their sum, set its round-off.
         let base = self.evaluate(0, 0.0)?;
@@ -113,13 +117,14 @@ impl Check<'_> {
             let finite = terms.iter_mut().zip(entries).filter(|(_, entry)| entry.is_finite());
             finite.for_each(|(terms, entry)| *terms += entry.abs() * size);
         }
-        let typical = Some(norm1(y) / y.len() as f64).filter(|&mean| mean > 1e-250).unwrap_or(1.0);
+        let typical = typical_size(y);
         for (column, y) in y.iter().enumerate() {
-            let size = if y.abs() > 1e-250 { y.abs() } else { 1e-2 * typical };
-            let mut differences = self.differences(column, 1e-4 * size, &base, &terms)?;
+            let size = if y.abs() > NEXT_TO_ZERO { y.abs() } else { SMALL * typical };
+            let mut differences = self.differences(column, DIFFERENCE.increment(size), &base, &terms)?;
             // A small unknown may drown among larger ones. A longer increment may leave the operator's domain.
-            if size < 1e-2 * typical
-                && let Ok(longer) = self.differences(column, 1e-5 * typical, &base, &terms)
+            if size < SMALL * typical
+                && let Ok(longer) =
+                    self.differences(column, DIFFERENCE.increment(SMALL.sqrt() * typical), &base, &terms)
             {
                 for (slope, longer) in differences.iter_mut().zip(longer) {
                     if longer.uncertainty < slope.uncertainty

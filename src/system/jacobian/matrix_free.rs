@@ -2,7 +2,7 @@
 
 use super::LinearisationPoint;
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::{Gmres, Reduce, axpy, norm1};
+use crate::linalg::{Difference, Gmres, Reduce, axpy, norm1};
 use crate::operators::Provides;
 use crate::system::newton::{Accuracy, Target, tuning};
 use crate::system::{Equation, Host, Point};
@@ -145,8 +145,7 @@ impl Base {
         let (equation, Point { t, y, ydot }) = (host.equation, at.point());
         let [mut work, mut moved_ydot] = host.work.take_many(x.len());
         if let Some(scale) = self.scale {
-            let size = host.total(norm1(x))?;
-            let increment = if size > 0.0 { f64::EPSILON.sqrt() * scale / size } else { 1.0 };
+            let increment = Difference::FORWARD.along(scale, host.total(norm1(x))?);
             let quotient = lambda / increment;
             work.iter_mut().zip(y).zip(x).for_each(|((moved, y), x)| *moved = y + increment * x);
             if equation.mass.is_none() {

@@ -167,13 +167,18 @@ impl Newton {
                 }
                 Variant::Damped => {
                     let size = system.measure(update, x)?;
-                    match self.monitor.judge_damped(size) {
-                        Verdict::Continue if line_search(system, x, residual, update, size)? => {}
-                        Verdict::Continue | Verdict::GiveUp => return Ok(false),
-                        Verdict::Converged => {
-                            axpy(1.0, update, x);
-                            return Ok(true);
-                        }
+                    let converged = match self.monitor.judge_damped(size) {
+                        Verdict::Converged => true,
+                        Verdict::GiveUp => return Ok(false),
+                        Verdict::Continue => match line_search(system, x, residual, update, size)? {
+                            None => return Ok(false),
+                            // After a full step, the next simplified update estimates the error.
+                            Some(damping) => damping == 1.0 && system.measure(update, x)?.weighted <= 1.0,
+                        },
+                    };
+                    if converged {
+                        axpy(1.0, update, x);
+                        return Ok(true);
                     }
                 }
             }
@@ -181,18 +186,18 @@ impl Newton {
     }
 }
 
-/// Moves `x` along the `update` as far as the monotonicity test allows, and leaves its new residual. False if no
-/// damping passes.
+/// Moves `x` along the `update` as far as the monotonicity test allows, and leaves its new residual and the
+/// next simplified update. Returns the damping factor, if one passes.
 fn line_search(
     system: &mut impl NonlinearSystem,
     x: &mut [f64],
     residual: &mut [f64],
     update: &mut [f64],
     size: UpdateSize,
-) -> Outcome<bool> {
+) -> Outcome<Option<f64>> {
     let length = system.ranks().total(norm1(update))?;
     if !length.is_finite() {
-        return Ok(false);
+        return Ok(None);
     }
     system.refine(x, residual, update)?;
     let [mut trial, mut next] = system.workspace().take_many(x.len());
@@ -212,11 +217,12 @@ fn line_search(
                 break;
             }
             Err(cause) if !cause.may_retry() => return Err(cause),
-            _ if damping < tuning::MIN_DAMPING => return Ok(false),
+            _ if damping < tuning::MIN_DAMPING => return Ok(None),
             _ => damping *= 0.5,
         }
     }
     x.copy_from_slice(&trial);
+    update.copy_from_slice(&next);
     system.workspace().give([trial, next]);
-    Ok(true)
+    Ok(Some(damping))
 }

@@ -52,6 +52,13 @@ pub const SUFFICIENT_DECREASE: f64 = 0.1;
 pub const MIN_DAMPING: f64 = 1e-8;
 /// An update below this fraction of the state is near round-off: it is never damped, and may stall.
 pub const STALL_DAMPED: f64 = 1e-9;
+/// y′ is found from a residual to this relative accuracy. If it is zero, the accuracy is relative to this fraction of
+/// the first update.
+pub const YDOT_TOLERANCE: f64 = 1e-14;
+pub const YDOT_FIRST_UPDATE: f64 = 1e-3;
+/// Consistent algebraic unknowns are found to this relative accuracy, or if they are zero to this fraction of the state.
+pub const CONSISTENCY_TOLERANCE: f64 = 1e-13;
+pub const CONSISTENCY_FLOOR: f64 = 1e-20;
 
 // Keeping Jacobians and factors.
 
@@ -94,6 +101,8 @@ pub const GMRES_FULL: f64 = 1e-12;
 pub const GMRES_FULL_BY_DIFFERENCES: f64 = 1e-8;
 /// The most basis vectors for the true Newton update of coupled stages.
 pub const MAX_REFINEMENT_BASIS: usize = 60;
+/// Its differences take the scale of the stages, or if they are near zero this fraction of the update.
+pub const MIN_REFINEMENT_SCALE: f64 = 1e-4;
 
 // Sweeps with Anderson acceleration.
 

@@ -152,7 +152,7 @@ impl StageSolver {
         host.statistics.implicit_solve += 1;
         let norm = update_norm(&self.predictor, mass, host.equation, self.coupled);
         let jacobian = self.jacobian.as_deref_mut().ok_or_else(no_jacobian)?;
-        StageProblem { host, jacobian, norm, equations, damped: false }.solve_from(y, mass.last_ydot())
+        StageProblem { host, jacobian, norm, equations }.solve_from(y, mass.last_ydot())
     }
 
     /// Multiplies an error estimate by (M − λ J)⁻¹ M, which damps its stiff components (Hairer and Wanner, Solving

@@ -2,7 +2,7 @@
 
 use super::norm::UpdateNorm;
 use crate::error::{Outcome, may_retry};
-use crate::linalg::{Gmres, Reduce, Workspace, axpy, dot, scaled};
+use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, scaled};
 use crate::system::jacobian::{Age, JacobianCache};
 use crate::system::newton::{Accuracy, Linearise, Newton, NonlinearSystem, UpdateSize, tuning};
 use crate::system::{Host, Point};
@@ -96,7 +96,6 @@ pub(super) struct StageProblem<'a, 'h, E> {
     pub jacobian: &'a mut JacobianCache,
     pub norm: UpdateNorm<'a>,
     pub equations: &'a E,
-    pub damped: bool,
 }
 
 impl<E: StageEquations> StageProblem<'_, '_, E> {
@@ -141,7 +140,6 @@ impl<E: StageEquations> StageProblem<'_, '_, E> {
     fn retry_damped(&mut self, guess: &[f64], last_ydot: &[f64], y: &mut [f64]) -> Outcome {
         let equation = self.host.equation;
         let n = equation.size.max(1);
-        self.damped = true;
         let damped_newton = |this: &mut Self, y: &mut [f64]| {
             y.chunks_mut(n).zip(guess.chunks(n)).for_each(|(y, guess)| equation.copy_dirichlet(guess, y));
             this.run(&mut Newton::damped(), y)
@@ -183,7 +181,7 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         let (h, mut ydot) = (self.host.span.h, self.host.work.take());
         self.jacobian.linearise(self.equations.part(), self.equations.point(h, y, &mut ydot), h);
         self.host.work.give([ydot]);
-        if self.damped { Ok(()) } else { self.jacobian.set_residual(self.host, residual) }
+        self.jacobian.set_residual(self.host, residual)
     }
 
     fn solve(&mut self, residual: &[f64], accuracy: Accuracy, out: &mut [f64]) -> Outcome<f64> {
@@ -223,7 +221,9 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
             return Ok(());
         }
         let [mut moved, mut change] = self.host.work.take_many(y.len());
-        let increment = f64::EPSILON.sqrt() * dot(y, y).sqrt().max(1e-4 * dot(update, update).sqrt());
+        // GMRES applies it to unit vectors.
+        let scale = dot(y, y).sqrt().max(tuning::MIN_REFINEMENT_SCALE * dot(update, update).sqrt());
+        let increment = Difference::FORWARD.increment(scale);
         let mut gmres = Gmres::new(y.len(), y.len().min(tuning::MAX_REFINEMENT_BASIS));
         self.host.solve_by_gmres(&mut gmres, update, tuning::MIN_FORCING, |host, x, out| {
             moved.copy_from_slice(y);
