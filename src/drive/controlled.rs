@@ -77,16 +77,8 @@ impl ControlledSteps {
                 match run.attempt(span).and_then(|()| run.solution.assess(span, run.operators)) {
                     Ok(assessed) if assessed.error <= 1.0 => {
                         run.solution.accept(span, end);
-                        let ratio = assessed.factor.unwrap_or_else(|| {
-                            let ratio = self.errors.accept(
-                                run.control.controller,
-                                properties.is_explicit,
-                                h.abs(),
-                                assessed.error,
-                                assessed.power,
-                            );
-                            allowed_ratio(ratio, run.solution)
-                        });
+                        let ratio =
+                            self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
                         step = h.abs() * if rejected { ratio.min(1.0) } else { ratio };
                         if h.abs() < CUT_SHORT * proposed {
                             self.errors = ErrorHistory::default();
@@ -98,9 +90,8 @@ impl ControlledSteps {
                         return Ok(());
                     }
                     Ok(assessed) => {
-                        let ratio = assessed
-                            .factor
-                            .unwrap_or_else(|| ErrorHistory::elementary(assessed.error, assessed.power));
+                        let ratio =
+                            properties.limits.elementary_ratio(assessed.next.error, assessed.next.order);
                         (
                             ratio.clamp(
                                 REJECTED_RATIOS.0,
@@ -121,15 +112,5 @@ impl ControlledSteps {
                 return Err(run.solution.failure(Box::new(Cause::StepTooSmall { step, last })));
             }
         }
-    }
-}
-
-/// Bounds the change of step by what the scheme's history bears.
-fn allowed_ratio(ratio: f64, solution: &Solution) -> f64 {
-    match solution.properties().history {
-        History::None => ratio.clamp(ONE_STEP_RATIOS.0, ONE_STEP_RATIOS.1),
-        History::VariableStep => ratio.clamp(MULTISTEP_RATIOS.0, MULTISTEP_RATIOS.1),
-        History::FixedStep | History::Full if ratio < MIN_GAIN_FOR_RESTART || solution.is_starting() => 1.0,
-        History::FixedStep | History::Full => ratio.min(ONE_STEP_RATIOS.1),
     }
 }

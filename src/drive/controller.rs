@@ -1,8 +1,9 @@
 //! The next step from the errors of the last ones.
 
-use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR, SAFETY};
+use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR};
 use crate::error::{Error, Result};
 use crate::state::{Damaged, Decoder, Encoder};
+use crate::stepper::{History, NextOrder, Properties};
 
 /// A step-size controller. With errors e over the tolerance that go as hᵏ, and step ratios ρ, a digital filter
 /// takes ρₙ = eₙ^(−β₁/k) eₙ₋₁^(−β₂/k) eₙ₋₂^(−β₃/k) ρₙ₋₁^(−α₁) ρₙ₋₂^(−α₂) (Söderlind, ACM TOMS 29, 2003).
@@ -10,7 +11,8 @@ use crate::state::{Damaged, Decoder, Encoder};
 #[non_exhaustive]
 pub enum Controller {
     /// For explicit schemes, whose step is often bounded by stability, [`Pi`](Self::Pi), which then also follows a
-    /// falling trend of the step. For the others, the predictive one.
+    /// falling trend of the step. For `bdf` and `eimex`, whose order varies, [`I`](Self::I); `bdf` then keeps its step
+    /// unless a change is worth a factorisation. For the others, the predictive one.
     #[default]
     Automatic,
     /// The elementary controller, β = (1, 0, 0).
@@ -57,54 +59,107 @@ pub(super) struct ErrorHistory {
     /// The last step, and the logarithm of its ratio to the one before.
     step: f64,
     change: f64,
-    count: usize,
+    has_steps: bool,
 }
 
 impl ErrorHistory {
-    /// The elementary controller's factor, which also follows a rejection.
-    pub fn elementary(error: f64, power: f64) -> f64 {
-        SAFETY * error.powf(-1.0 / power)
+    /// Notes an accepted step of size `h`, and returns the ratio of the next to it.
+    pub fn accept(
+        &mut self,
+        controller: Controller,
+        properties: &Properties,
+        h: f64,
+        next: NextOrder,
+    ) -> f64 {
+        let Properties { limits, history, .. } = properties;
+        let (shrinks_below, grows_from) = limits.dead_band;
+        // A caller who names a controller gets its steps, unless every change costs a restart.
+        let holds = controller == Controller::Automatic || *history == History::FixedStep;
+        let ratio = match controller {
+            // A changing order makes the past errors a poor guide.
+            Controller::Automatic if properties.has_variable_order => {
+                if !next.may_grow && limits.allows(shrinks_below, next.error, next.order) {
+                    return 1.0;
+                }
+                limits.elementary_ratio(next.error.max(MIN_ERROR), next.order)
+            }
+            _ => self.filter(controller, properties, h, next).exp(),
+        };
+        if holds && ratio >= shrinks_below && (ratio < grows_from || !next.may_grow) {
+            return 1.0;
+        }
+        ratio.clamp(limits.min_ratio, if next.may_grow { limits.max_ratio } else { grows_from.next_down() })
     }
 
-    /// Notes an accepted step of size `h`, and returns the factor for the next.
-    pub fn accept(&mut self, controller: Controller, explicit: bool, h: f64, error: f64, power: f64) -> f64 {
-        let elementary = SAFETY.ln() - error.max(MIN_ERROR).ln() / power;
-        let change = if self.count > 0 { (h / self.step).ln() } else { 0.0 };
-        let filter = |beta: [f64; 3], alpha: [f64; 2]| {
+    /// The logarithm of the controller's ratio.
+    fn filter(&mut self, controller: Controller, properties: &Properties, h: f64, next: NextOrder) -> f64 {
+        const PI: ([f64; 3], [f64; 2]) = ([0.7, -0.4, 0.0], [0.0, 0.0]);
+        const PREDICTIVE: ([f64; 3], [f64; 2]) = ([2.0, -1.0, 0.0], [-1.0, 0.0]);
+        /// What the prediction adds to the elementary controller.
+        const TREND: ([f64; 3], [f64; 2]) = ([1.0, -1.0, 0.0], [-1.0, 0.0]);
+        let (limits, power) = (properties.limits, next.order as f64 + 1.0);
+        let log_ratio = |error: f64| limits.safety.ln() - (error / limits.error_target).ln() / power;
+        let elementary = log_ratio(next.error.max(MIN_ERROR));
+        let change = if self.has_steps { (h / self.step).ln() } else { 0.0 };
+        let filter = |(beta, alpha): ([f64; 3], [f64; 2])| {
             let past = beta[1] * self.log_ratios[0] + beta[2] * self.log_ratios[1];
             beta[0] * elementary + (past - alpha[0] * change - alpha[1] * self.change)
         };
-        let log = match controller {
-            _ if self.count == 0 => elementary,
+        let filtered = match controller {
+            _ if !self.has_steps => elementary,
             Controller::I => elementary,
-            Controller::Pi => filter([0.7, -0.4, 0.0], [0.0; 2]),
-            Controller::Automatic if explicit => {
-                // Without the trend, every other step of a high order fails on the way into a sharp turn.
-                filter([0.7, -0.4, 0.0], [0.0; 2]) + filter([1.0, -1.0, 0.0], [-1.0, 0.0]).min(0.0)
-            }
-            Controller::Automatic | Controller::Predictive => {
-                elementary.min(filter([2.0, -1.0, 0.0], [-1.0, 0.0]))
-            }
-            Controller::Filter { beta, alpha } => filter(beta, alpha),
+            Controller::Pi => filter(PI),
+            // Without the trend, every other step of a high order fails on the way into a sharp turn.
+            Controller::Automatic if properties.is_explicit => filter(PI) + filter(TREND).min(0.0),
+            Controller::Automatic | Controller::Predictive => elementary.min(filter(PREDICTIVE)),
+            Controller::Filter { beta, alpha } => filter((beta, alpha)),
         };
-        let kept = elementary.min(SAFETY.ln() - MIN_REMEMBERED_ERROR.ln() / power);
-        let older = if self.count == 0 { kept } else { self.log_ratios[0] };
-        *self = Self { log_ratios: [kept, older], step: h, change, count: 1 };
-        log.exp()
+        let remembered = elementary.min(log_ratio(MIN_REMEMBERED_ERROR));
+        let older = if self.has_steps { self.log_ratios[0] } else { remembered };
+        *self = Self { log_ratios: [remembered, older], step: h, change, has_steps: true };
+        filtered
     }
 
     pub fn save(&self, encoder: &mut dyn Encoder) {
         encoder.values(&self.log_ratios);
         encoder.values(&[self.step, self.change]);
-        encoder.count(self.count);
+        encoder.flag(self.has_steps);
     }
 
     pub fn load(decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
-        Ok(Self {
-            log_ratios: [decoder.value()?, decoder.value()?],
-            step: decoder.value()?,
-            change: decoder.value()?,
-            count: decoder.count(1)?,
-        })
+        let [newer, older, step, change] = decoder.array()?;
+        Ok(Self { log_ratios: [newer, older], step, change, has_steps: decoder.flag()? })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stepper::StepLimits;
+
+    /// With the error (h/0.1)⁵, the step settles where the elementary ratio is 1: at safety × 0.1 × target^(1/5).
+    #[test]
+    fn every_controller_finds_the_step_that_its_limits_aim_at() {
+        for (limits, has_variable_order) in [(StepLimits::ONE_STEP, false), (StepLimits::BDF, true)] {
+            let properties =
+                Properties { history: History::None, is_explicit: false, has_variable_order, limits };
+            for controller in [
+                Controller::Automatic,
+                Controller::I,
+                Controller::Pi,
+                Controller::Predictive,
+                Controller::H211B,
+            ] {
+                let (mut history, mut h) = (ErrorHistory::default(), 1e-4_f64);
+                for _ in 0..200 {
+                    let next = NextOrder { order: 4, error: (h / 0.1).powi(5), may_grow: true };
+                    h *= history.accept(controller, &properties, h, next);
+                }
+                let miss = limits.safety * 0.1 * limits.error_target.powf(0.2) / h;
+                let (low, high) =
+                    if controller == Controller::Automatic { limits.dead_band } else { (1.0, 1.0) };
+                assert!(miss > low - 1e-9 && miss < high + 1e-9, "{controller:?}: {miss}");
+            }
+        }
     }
 }

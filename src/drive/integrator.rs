@@ -79,6 +79,15 @@ impl Integrator {
         &mut self.solution
     }
 
+    /// [`Solution::reset`], which also forgets the steps and the events so far.
+    pub fn reset(&mut self, t: f64, state: &[f64], operators: &mut dyn Operators) -> Result<()> {
+        self.solution.reset(t, state, operators)?;
+        self.steps = Steps::new(&self.solution, self.control.step)?;
+        self.root_finder = RootFinder::default();
+        self.served = None;
+        Ok(())
+    }
+
     /// Gives the solution back.
     pub fn into_solution(self) -> Solution {
         self.solution
@@ -203,6 +212,7 @@ impl Integrator {
 /// Takes in a change of the state or of the equation, and serves an output at the very start.
 fn prepare<O: Operators>(run: &mut Run<O>, steps: &mut Steps, root_finder: &mut RootFinder) -> Result<()> {
     run.solution.validate_operators(run.operators)?;
+    run.solution.set_mode(steps.mode(), run.operators)?;
     let has_jumped = run.solution.needs_reinit();
     if has_jumped {
         run.located(|run| run.solution.reinitialise(run.operators))?;

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::operators::Operators;
 use crate::solution::{Clock, Solution};
 use crate::state::{Damaged, Decoder, Encoder};
+use crate::stepper::StepMode;
 
 #[derive(Debug)]
 pub(super) enum Steps {
@@ -40,6 +41,13 @@ impl Steps {
         match self {
             Self::Fixed(fixed) => fixed.step(run, heading),
             Self::Controlled(controlled) => controlled.step(run, heading),
+        }
+    }
+
+    pub fn mode(&self) -> StepMode {
+        match self {
+            Self::Fixed(_) => StepMode::Fixed,
+            Self::Controlled(_) => StepMode::Controlled,
         }
     }
 

@@ -1,22 +1,14 @@
-//! Every number that tunes the choice of a step.
+//! Every number that tunes the choice of a step, beside the [`StepLimits`](crate::stepper::StepLimits) of each stepper.
 //!
 //! "HNW" is Hairer, Nørsett and Wanner, Solving ODEs I, II.4. A number with no source was chosen on the problems of the
 //! tests and of `make bench-peers`. A *ratio* is a step over the one before it.
 
 // The controller.
 
-/// Steps are aimed at this fraction of the step that would just pass. HNW suggest 0.8 or 0.9.
-pub const SAFETY: f64 = 0.85;
 /// An error of zero says no more than one of this size.
 pub const MIN_ERROR: f64 = 1e-30;
 /// An error is remembered as at least this, or the next ordinary one would look like a steep rise. RADAU5 does the same.
 pub const MIN_REMEMBERED_ERROR: f64 = 1e-2;
-/// The bounds on the ratio for a one-step scheme, which are DOPRI5's.
-pub const ONE_STEP_RATIOS: (f64, f64) = (0.2, 10.0);
-/// The bounds for a multistep formula, whose zero-stability needs steps that change gently.
-pub const MULTISTEP_RATIOS: (f64, f64) = (0.5, 1.5);
-/// A history on equal steps restarts at every change, so the step changes only if it can grow by this ratio.
-pub const MIN_GAIN_FOR_RESTART: f64 = 2.0;
 
 // After a rejection.
 

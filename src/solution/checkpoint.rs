@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
 use super::format::{MAX_TEXT, Reader, Writer};
-use super::{Clock, Estimator, Solution};
+use super::{Clock, Solution};
 use crate::error::{CheckpointError, Error, Result};
 use crate::operators::Operators;
 use crate::state::{Damaged, Decoder, Encoder};
@@ -114,7 +114,7 @@ impl Solution {
     pub(crate) fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
         self.clock = Clock::load(decoder)?;
         self.needs_reinit = decoder.flag()?;
-        self.estimator = Estimator::new(decoder.count(self.scheme().order().max(1))?);
+        self.estimator.set_order(decoder.count(self.scheme().order().max(1))?);
         let counts = decoder.count(self.statistics().named().count())?;
         for count in self.engine.system_mut().statistics_mut().counts().take(counts) {
             *count = decoder.count(usize::MAX)? as u64;

@@ -1,8 +1,8 @@
 //! The solution between the ends of the last step.
 //!
-//! A multistep scheme interpolates its latest states, and Radau IIA under error control its stages. Any other
-//! scheme repeats the step to a few interior times, and interpolates those values, with their derivatives if it is
-//! explicit. That needs no coefficients of its own, keeps the scheme's order, and is as stable as the scheme.
+//! A stepper may have an interpolant of its own. Otherwise a multistep scheme interpolates its latest states, and a
+//! one-step scheme repeats the step to a few interior times, and interpolates those values, with their derivatives if it
+//! is explicit. That needs no coefficients of its own, keeps the scheme's order, and is as stable as the scheme.
 //!
 //! A one-step scheme may be accurate over a step that no polynomial follows, as on a stiff problem. Under error
 //! control the interpolant is therefore verified against one more repeated step, and dropped if it misses.
@@ -11,7 +11,7 @@ use crate::error::{Outcome, may_retry};
 use crate::linalg::{Reduce, axpy};
 use crate::operators::Operators;
 use crate::state::{Polynomial, Snapshot};
-use crate::stepper::{Engine, History};
+use crate::stepper::{Engine, History, StepMode};
 use crate::system::Span;
 use crate::tableau::Part;
 
@@ -19,8 +19,6 @@ use crate::tableau::Part;
 const MAX_POINTS: usize = 11;
 /// An interpolant may miss a repeated step by this many tolerances, since that has an error too.
 const MAX_MISS: f64 = 3.0;
-/// It is verified at this fraction of the widest gap between its points: off centre, where no symmetry hides the error.
-const VERIFIED_AT: f64 = 0.45;
 /// The most parts into which a repeated step is divided if it fails.
 const MAX_PARTS: u32 = 64;
 /// An output is not stepped to within this fraction of the step, where stage equations are badly conditioned.
@@ -37,13 +35,14 @@ pub(crate) enum Sampling {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Interpolant {
+enum Source {
     /// There is no last step, or the state has changed since.
     #[default]
     Closed,
     /// Through this many of the latest states.
     RecentStates(usize),
-    Collocation,
+    /// The stepper's own interpolant.
+    Stepper,
     /// It is yet to be built from repeated steps. So many times have been served by a step each.
     Pending(usize),
     Lagrange,
@@ -54,8 +53,11 @@ enum Interpolant {
 
 #[derive(Default)]
 pub(super) struct DenseOutput {
-    interpolant: Interpolant,
-    needs_verifying: bool,
+    source: Source,
+    /// The fraction of the step at which the interpolant is yet to be verified.
+    verify_at: Option<f64>,
+    /// Whether there are tolerances to verify it against.
+    is_controlled: bool,
     span: Span,
     /// The times at the ends of the step. Beside a stop, `span` lies just inside them.
     ends: (f64, f64),
@@ -79,24 +81,21 @@ fn points(engine: &Engine) -> (usize, bool) {
 impl DenseOutput {
     /// Notes a step of this `order` that is about to be accepted.
     pub fn open(&mut self, engine: &mut Engine, span: Span, ends: (f64, f64), order: usize) {
-        let has_estimate = engine.stepper_mut().attempted().estimate.is_some();
         let predictor = engine.system().predictor();
         let multistep = engine.properties().history != History::None
             && predictor.recent_states().times().len() >= order.max(1);
-        self.interpolant = if multistep {
-            Interpolant::RecentStates(order + 1)
-        } else if has_estimate && predictor.attempted_stages().times().first() == Some(&span.end) {
-            Interpolant::Collocation
-        } else {
-            Interpolant::Pending(0)
+        (self.source, self.verify_at) = match engine.stepper().interpolant(predictor) {
+            Some(own) => (Source::Stepper, own.verify_at),
+            None if multistep => (Source::RecentStates(order + 1), None),
+            None => (Source::Pending(0), None),
         };
-        self.needs_verifying = !multistep && engine.system().equation().settings.weights.is_some();
+        self.is_controlled = engine.mode() == StepMode::Controlled;
         (self.span, self.ends) = (span, ends);
         engine.stepper().save(self.start.take());
     }
 
     pub fn close(&mut self) {
-        self.interpolant = Interpolant::Closed;
+        self.source = Source::Closed;
     }
 
     /// The stepper as it was at the start of the step.
@@ -111,7 +110,7 @@ impl DenseOutput {
     /// The fraction of the step at the time `t`, if that lies within it.
     pub fn fraction_at(&self, t: f64) -> Option<f64> {
         let theta = (t - self.ends.0) / (self.ends.1 - self.ends.0);
-        (self.interpolant != Interpolant::Closed && (0.0..=1.0).contains(&theta)).then_some(theta)
+        (self.source != Source::Closed && (0.0..=1.0).contains(&theta)).then_some(theta)
     }
 
     /// The solution at the fraction `theta` of the step, on its constraints.
@@ -135,15 +134,15 @@ impl DenseOutput {
         if how == Sampling::Stepped {
             return self.repeat_step(engine, operators, theta, out);
         }
-        if let Interpolant::Pending(served) = &mut self.interpolant {
+        if let Source::Pending(served) = &mut self.source {
             if how == Sampling::Cheapest && *served < points(engine).0 - 2 && theta > MIN_REPEATED_FRACTION {
                 *served += 1;
                 return self.repeat_step(engine, operators, theta, out);
             }
             self.build(engine, operators, out)?;
         }
-        if self.needs_verifying {
-            self.verify(engine, operators, out)?;
+        if let Some(theta) = self.verify_at.filter(|_| self.is_controlled) {
+            self.verify(engine, operators, theta, out)?;
         }
         self.evaluate(engine, operators, theta, out)
     }
@@ -191,21 +190,19 @@ impl DenseOutput {
                 cx.host.work.give([ydot]);
             }
         }
-        self.interpolant = if hermite { Interpolant::Hermite } else { Interpolant::Lagrange };
+        self.verify_at = Some(self.values.least_certain_time());
+        self.source = if hermite { Source::Hermite } else { Source::Lagrange };
         Ok(())
     }
 
     /// Compares the interpolant with a repeated step. `y` is work space.
-    fn verify(&mut self, engine: &mut Engine, operators: &mut dyn Operators, y: &mut [f64]) -> Outcome {
-        let (nodes, (start, end)) = if self.interpolant == Interpolant::Collocation {
-            (engine.system().predictor().accepted_stages().times(), self.ends)
-        } else {
-            (self.values.times(), (0.0, 1.0))
-        };
-        let gaps = nodes.windows(2).map(|pair| (pair[0], pair[1] - pair[0]));
-        let widest = gaps.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        let theta =
-            widest.map_or(VERIFIED_AT, |(node, gap)| (node + VERIFIED_AT * gap - start) / (end - start));
+    fn verify(
+        &mut self,
+        engine: &mut Engine,
+        operators: &mut dyn Operators,
+        theta: f64,
+        y: &mut [f64],
+    ) -> Outcome {
         let mut miss = engine.system_mut().workspace().take();
         self.repeat_step(engine, operators, theta, y)?;
         let outcome = self.evaluate(engine, operators, theta, &mut miss);
@@ -215,9 +212,9 @@ impl DenseOutput {
             engine.split(operators, self.span).1.host.error_norm(&miss, y, y)? <= MAX_MISS
         };
         engine.system_mut().workspace().give([miss]);
-        self.needs_verifying = false;
+        self.verify_at = None;
         if !accurate {
-            self.interpolant = Interpolant::Rejected;
+            self.source = Source::Rejected;
         }
         Ok(())
     }
@@ -229,17 +226,17 @@ impl DenseOutput {
         theta: f64,
         out: &mut [f64],
     ) -> Outcome {
-        let (t, predictor) = (self.time_at(theta), engine.system().predictor());
-        match self.interpolant {
-            Interpolant::RecentStates(points) => predictor.recent_states().evaluate(points, t, out),
-            Interpolant::Collocation => predictor.accepted_stages().evaluate(usize::MAX, t, out),
-            Interpolant::Lagrange => self.values.evaluate(MAX_POINTS, theta, out),
-            Interpolant::Hermite => self.hermite(theta, out),
-            Interpolant::Closed | Interpolant::Pending(_) | Interpolant::Rejected => {
+        let t = self.time_at(theta);
+        let (stepper, mut cx) = engine.split(operators, self.span);
+        match self.source {
+            Source::RecentStates(points) => cx.predictor().recent_states().evaluate(points, t, out),
+            Source::Stepper => stepper.interpolate(&mut cx, theta, out)?,
+            Source::Lagrange => self.values.evaluate(MAX_POINTS, theta, out),
+            Source::Hermite => self.hermite(theta, out),
+            Source::Closed | Source::Pending(_) | Source::Rejected => {
                 return self.repeat_step(engine, operators, theta, out);
             }
         }
-        let mut cx = engine.split(operators, self.span).1;
         if cx.host.equation.has_constraints() {
             cx.constrain_state(t, out)?;
             cx.host.sum(&mut [])?;

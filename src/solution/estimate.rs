@@ -4,7 +4,7 @@ use crate::error::{Cause, Outcome, fail};
 use crate::linalg::all_finite;
 use crate::operators::Operators;
 use crate::state::Snapshot;
-use crate::stepper::{Attempted, Engine, History};
+use crate::stepper::{Attempted, Engine, History, NextOrder};
 use crate::system::Span;
 
 /// What error control needs to know of a candidate.
@@ -12,10 +12,8 @@ use crate::system::Span;
 pub(crate) struct Assessment {
     /// The error over the tolerance.
     pub error: f64,
-    /// The error goes as the step to this power.
-    pub power: f64,
-    /// The factor for the next step, from a stepper that chooses its own order.
-    pub factor: Option<f64>,
+    /// The order of the next step, and what the controller should take this error to be.
+    pub next: NextOrder,
 }
 
 pub(super) struct Estimator {
@@ -28,7 +26,7 @@ pub(super) struct Estimator {
 }
 
 /// Whether a start-up phase comes next, or the history is still too short to estimate an error from.
-pub(super) fn is_starting(engine: &Engine) -> bool {
+fn is_starting(engine: &Engine) -> bool {
     engine.stepper().phase().1
         || engine.system().predictor().recent_states().times().len() <= engine.scheme().order()
 }
@@ -40,6 +38,10 @@ impl Estimator {
 
     pub fn order(&self) -> usize {
         self.order
+    }
+
+    pub fn set_order(&mut self, order: usize) {
+        self.order = order;
     }
 
     pub fn assess(
@@ -63,7 +65,10 @@ impl Estimator {
         if error.is_nan() {
             return fail(Cause::NonFinite);
         }
-        Ok(Assessment { error, power: self.order as f64 + 1.0, factor: stepper.adapt(&mut cx, error)? })
+        let next = stepper.select_order(&mut cx, error)?;
+        // A history on equal steps would restart at a change, and never get past its start-up.
+        let may_grow = engine.properties().history != History::FixedStep || !is_starting(engine);
+        Ok(Assessment { error, next: next.unwrap_or(NextOrder { order: self.order, error, may_grow }) })
     }
 
     /// Estimates the error from the difference between the candidate and a second approximation.

@@ -23,7 +23,7 @@ use crate::linalg::{Reduce, all_finite};
 use crate::operators::{Lifting, Operators};
 use crate::scheme::TimeIntegrationScheme;
 use crate::state::{Layout, State};
-use crate::stepper::{Engine, History, Properties, check_if_small};
+use crate::stepper::{Engine, History, Properties, StepMode, check_if_small, check_initial_state};
 use crate::system::{Context, Equation, Span, StageObserver, Statistics};
 
 /// The state of an integration, with the history that its scheme needs and its Dirichlet lifting.
@@ -83,8 +83,8 @@ impl Solution {
         Ok(solution)
     }
 
-    /// Advances by `dt`, which may be negative and may differ from the last step. It does so whatever the
-    /// error: only an [`Integrator`](crate::drive::Integrator) holds a step to the tolerances.
+    /// Advances by `dt`, which may be negative and may differ from the last step. It is a fixed step
+    /// at the scheme's full order, whatever its error: only an [`Integrator`](crate::drive::Integrator) uses tolerances.
     ///
     /// A step that fails leaves the solution as it was. A large state is checked for non-finite values only by the
     /// passes that a step makes anyway, so one may be reported a step late; see [`check`](Self::check).
@@ -106,11 +106,52 @@ impl Solution {
     #[inline(never)]
     fn checked_step(&mut self, dt: f64, operators: &mut dyn Operators) -> Result<()> {
         self.validate(dt, operators)?;
+        self.set_mode(StepMode::Fixed, operators)?;
         let end = self.clock.after(dt);
         let span = Span { h: dt, start: self.clock.time(), end: end.time() };
         let outcome = self.attempt(span, operators, None).and_then(|()| self.confirm(operators));
         outcome.map_err(|cause| self.failure(cause))?;
         self.accept(span, end);
+        Ok(())
+    }
+
+    /// Says who chooses the coming steps.
+    #[inline]
+    pub(crate) fn set_mode(&mut self, mode: StepMode, operators: &mut dyn Operators) -> Result<()> {
+        if mode == StepMode::Fixed {
+            self.estimator.set_order(self.scheme().order());
+        }
+        self.engine.set_mode(mode, operators)
+    }
+
+    /// Starts again from `state` at the time `t`, without compiling the scheme or allocating its buffers again.
+    ///
+    /// The steps that follow are those of a new solution with the same options, bit for bit, and the statistics start
+    /// from zero. If it fails, the solution is as it was, but for its dense output. With many ranks all must call it.
+    pub fn reset(&mut self, t: f64, state: &[f64], operators: &mut dyn Operators) -> Result<()> {
+        self.validate_operators(operators)?;
+        let (given, size) = (state.len(), self.equation().size);
+        let mut checked = check_initial_state(t, state);
+        if given != size {
+            checked = Err(Error::invalid("initial state", format!("it has {given} values, not {size}")));
+        }
+        let mut refusals = [f64::from(checked.is_err())];
+        self.sum(&mut refusals, operators).map_err(|cause| self.failure(cause))?;
+        checked?;
+        if refusals != [0.0] {
+            return Err(Error::invalid("input", "it was refused on another rank"));
+        }
+        let mut before = Vec::new();
+        self.save(&mut before);
+        if let Err(error) = self.engine.reset(t, state, operators) {
+            let restored = self.load(&mut &before[..]);
+            debug_assert!(restored.is_ok());
+            return Err(error);
+        }
+        self.clock = Clock::at(t);
+        self.needs_reinit = false;
+        self.estimator.set_order(self.scheme().order());
+        self.close_dense_output();
         Ok(())
     }
 
@@ -374,10 +415,6 @@ impl Solution {
 
     pub(crate) fn needs_reinit(&self) -> bool {
         self.needs_reinit
-    }
-
-    pub(crate) fn is_starting(&self) -> bool {
-        estimate::is_starting(&self.engine)
     }
 }
 

@@ -33,8 +33,8 @@ impl Options {
         Self { lifting: Some(lifting), ..self }
     }
 
-    /// Turns error control on: an [`Integrator`](crate::drive::Integrator) then chooses the steps, and iterations
-    /// stop at a small fraction of these tolerances.
+    /// Turns error control on: an [`Integrator`](crate::drive::Integrator) then chooses the steps, and their
+    /// iterations stop at a small fraction of these tolerances. [`Solution::step`](super::Solution::step) ignores them.
     pub fn tolerances(self, tolerances: Tolerances) -> Self {
         Self { tolerances: Some(tolerances), ..self }
     }

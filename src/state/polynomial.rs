@@ -72,6 +72,14 @@ impl Polynomial {
         axpy(1.0, &self.values[0], out);
     }
 
+    /// A time in the widest gap between its points, and off centre, where no symmetry hides the error.
+    pub fn least_certain_time(&self) -> f64 {
+        const OFF_CENTRE: f64 = 0.45;
+        let gaps = self.times.windows(2).map(|pair| (pair[0], pair[1] - pair[0]));
+        gaps.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+            .map_or(OFF_CENTRE, |(time, gap)| time + OFF_CENTRE * gap)
+    }
+
     pub fn save(&self, encoder: &mut dyn Encoder) {
         encoder.count(self.times.len());
         for (time, value) in self.times.iter().zip(&self.values) {

@@ -72,7 +72,7 @@ fn is_second_order(y: &[f64], cx: &mut Context) -> Outcome<bool> {
 
 impl Stepper for Alpha2Stepper {
     fn properties(&self) -> Properties {
-        Properties { history: History::VariableStep, is_explicit: false }
+        Properties::with_history(History::VariableStep)
     }
 
     fn state(&self) -> &[f64] {

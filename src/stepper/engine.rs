@@ -1,6 +1,6 @@
 //! A stepper joined to an equation.
 
-use super::{History, Properties, Stepper};
+use super::{History, Properties, StepMode, Stepper};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::{Reduce, all_finite};
 use crate::operators::{Imposition, Operators};
@@ -17,6 +17,7 @@ pub(crate) struct Engine {
     system: System,
     stepper: Box<dyn Stepper>,
     properties: Properties,
+    mode: StepMode,
     /// A second engine, for the trial steps of step doubling and dense output.
     auxiliary_engine: Option<Box<Engine>>,
     /// Where attempts are recorded, for sensitivities.
@@ -50,6 +51,7 @@ impl Engine {
             system,
             stepper,
             properties,
+            mode: if estimate { StepMode::Controlled } else { StepMode::Fixed },
             auxiliary_engine: None,
             tape: None,
             accepts_at_once,
@@ -127,6 +129,41 @@ impl Engine {
             self.stepper.state_mut().copy_from_slice(&y);
         }
         self.keep_recent_states(0, t);
+        Ok(())
+    }
+
+    /// Starts again from the state `y` at the time `t`, as a new engine would.
+    pub fn reset(&mut self, t: f64, y: &[f64], operators: &mut dyn Operators) -> Result<()> {
+        if self.system.equation().settings.weights.is_some() {
+            self.set_mode(StepMode::Controlled, operators)?;
+        }
+        if !self.system.reset(t, y, operators).map_err(|cause| Error::in_step(0, t, *cause))? {
+            return Err(Error::invalid(
+                "initial state",
+                "the equation has another index there; start a new solution",
+            ));
+        }
+        self.stepper.reset();
+        self.stepper.state_mut().copy_from_slice(y);
+        self.auxiliary_engine = None;
+        self.initialise(t, operators)
+    }
+
+    pub fn mode(&self) -> StepMode {
+        self.mode
+    }
+
+    /// Says who chooses the coming steps.
+    #[inline]
+    pub fn set_mode(&mut self, mode: StepMode, operators: &mut dyn Operators) -> Result<()> {
+        if mode != self.mode {
+            self.stepper.set_mode(mode, &mut self.system.context(operators, Span::default()))?;
+            self.system.set_policy(match mode {
+                StepMode::Fixed => &IterationPolicy::FIXED_STEP,
+                StepMode::Controlled => &IterationPolicy::CONTROLLED,
+            });
+            self.mode = mode;
+        }
         Ok(())
     }
 
@@ -230,10 +267,10 @@ impl Engine {
         self.system.accept(t, || self.stepper.state());
     }
 
-    /// Whether [`advance`](Self::advance) may take the place of an attempt and its acceptance.
+    /// Whether [`advance`](Self::advance) may take the place of a fixed attempt and its acceptance.
     #[inline]
     pub fn can_advance(&self) -> bool {
-        self.accepts_at_once && self.tape.is_none()
+        self.accepts_at_once && self.mode == StepMode::Fixed && self.tape.is_none()
     }
 
     #[inline]
@@ -251,8 +288,7 @@ impl Engine {
     fn duplicate(&self, operators: &mut dyn Operators) -> Outcome<Box<Self>> {
         let engine = System::new(self.system.equation().clone())
             .and_then(|system| Self::new(&self.scheme, system, self.stepper.state(), operators, 0.0));
-        // All of this has succeeded once, so only memory can be lacking.
-        Ok(Box::new(engine.map_err(|_| Cause::OutOfMemory { what: "trial steps" })?))
+        Ok(Box::new(engine.map_err(no_memory)?))
     }
 
     /// Takes over what a stepper of the same scheme and size `saved` at the time `t`.
@@ -272,6 +308,7 @@ impl Engine {
         work: impl FnOnce(&mut Self, &mut dyn Operators) -> Outcome,
     ) -> Outcome {
         let mut engine = self.auxiliary_engine.take().map_or_else(|| self.duplicate(operators), Ok)?;
+        engine.set_mode(self.mode, operators).map_err(no_memory)?;
         engine.resume(t, saved);
         // A failure that is deferred for the other ranks must reach the next sum, whichever engine makes it.
         engine.system.take_failure_of(&mut self.system);
@@ -318,6 +355,11 @@ impl Engine {
     }
 }
 
+/// All that goes into an auxiliary engine has succeeded once, so only memory can be lacking.
+fn no_memory(_: Error) -> Cause {
+    Cause::OutOfMemory { what: "trial steps" }
+}
+
 /// An attempt that replaces the contents of the tape.
 #[inline(never)]
 fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outcome {
@@ -329,7 +371,7 @@ fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outco
     stepper.record(cx, tape)
 }
 
-fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {
+pub(crate) fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {
     if !t.is_finite() {
         return Err(Error::invalid("initial time", format!("{t} is not finite")));
     }

@@ -9,10 +9,12 @@ mod engine;
 mod exponential;
 mod fractional;
 mod glm;
+mod limits;
 mod rosenbrock;
 mod variable_order;
 
-pub(crate) use engine::Engine;
+pub(crate) use engine::{Engine, check_initial_state};
+pub(crate) use limits::StepLimits;
 
 use self::alpha2::Alpha2Stepper;
 use self::bdf::BdfStepper;
@@ -26,7 +28,7 @@ use crate::linalg::{Buffers, all_finite};
 use crate::scheme::{Method, TimeIntegrationScheme};
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
-use crate::system::{Context, Equation};
+use crate::system::{Context, Equation, Predictor};
 use crate::tableau::Input;
 
 /// A history is dropped for a step that is more than this many times the last one, since it predicts nothing there.
@@ -46,7 +48,7 @@ fn build(
     cx: &mut Context,
 ) -> Result<Box<dyn Stepper>> {
     Ok(match &*scheme.method {
-        Method::Bdf(_) if estimate => Box::new(BdfStepper::new(scheme.order(), y, cx)?),
+        Method::Bdf(phases) if estimate => Box::new(BdfStepper::new(scheme.order(), &phases[0], y, cx)?),
         Method::VariableOrder(levels) if estimate => Box::new(VariableOrder::new(levels, y, cx)?),
         Method::Glm(_) | Method::Bdf(_) | Method::VariableOrder(_) => {
             Box::new(GlmStepper::new(scheme.phases(), estimate, y, cx)?)
@@ -64,6 +66,47 @@ pub(crate) struct Properties {
     pub history: History,
     /// Whether it only evaluates the right-hand side, so that stability may bound its step.
     pub is_explicit: bool,
+    /// Whether it answers [`Stepper::select_order`].
+    pub has_variable_order: bool,
+    pub limits: StepLimits,
+}
+
+impl Properties {
+    /// Those of an implicit stepper of one order.
+    fn with_history(history: History) -> Self {
+        let limits = match history {
+            History::None => StepLimits::ONE_STEP,
+            History::VariableStep => StepLimits::MULTISTEP,
+            History::FixedStep | History::Full => StepLimits::EQUAL_STEPS,
+        };
+        Self { history, is_explicit: false, has_variable_order: false, limits }
+    }
+}
+
+/// Who chooses the steps. A solution with tolerances may take steps of both kinds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StepMode {
+    /// The caller. Every step runs at the scheme's full order, and its iterations go to the solver tolerance.
+    Fixed,
+    Controlled,
+}
+
+/// The order that a stepper has chosen for its next step.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NextOrder {
+    /// The order of its error estimate.
+    pub order: usize,
+    /// The error, in tolerances, that the last step would have had at that order.
+    pub error: f64,
+    /// Whether the history is ready for a longer step.
+    pub may_grow: bool,
+}
+
+/// A stepper's own dense output over one step.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Interpolant {
+    /// If the error test does not vouch for it, the fraction of the step at which its error should be largest.
+    pub verify_at: Option<f64>,
 }
 
 /// How the steps of a scheme depend on each other.
@@ -82,7 +125,11 @@ pub(crate) enum History {
 /// Advances a state, and owns it together with whatever else passes from step to step.
 ///
 /// Its constructor tells [`Context::require`] what it will ask for, so that a missing operator is named before the
-/// first step. It allocates only during start-up.
+/// first step. It allocates only during start-up. It may own child steppers, to which it passes its context, or child
+/// [`Engine`]s, which see an equation of their own.
+///
+/// A controlled step is [`attempt`](Self::attempt), the host's check of the candidate, the error test,
+/// [`select_order`](Self::select_order) and, if it has passed, [`accept`](Self::accept).
 pub(crate) trait Stepper: Send + Sync {
     fn properties(&self) -> Properties;
 
@@ -94,6 +141,16 @@ pub(crate) trait Stepper: Send + Sync {
 
     /// Forgets the history, so that the next step starts from the state alone.
     fn restart(&mut self);
+
+    /// Says who chooses the coming steps. Only a stepper that was built to estimate its error is told.
+    fn set_mode(&mut self, _mode: StepMode, _cx: &mut Context) -> Result<()> {
+        Ok(())
+    }
+
+    /// Forgets all that [`restart`](Self::restart) keeps too, so that it steps as a new one would.
+    fn reset(&mut self) {
+        self.restart();
+    }
 
     /// Why a step of `h` cannot follow the last ones, if so. Only a stepper with [`History::Full`] is sure to be asked.
     fn admits(&self, _h: f64) -> Result<(), String> {
@@ -119,10 +176,21 @@ pub(crate) trait Stepper: Send + Sync {
         Ok(())
     }
 
-    /// The candidate's error was `error` times the tolerance. A stepper that chooses its own order does so now,
-    /// and returns the factor by which the step should change.
-    fn adapt(&mut self, _cx: &mut Context, _error: f64) -> Outcome<Option<f64>> {
+    /// The candidate's error was `error` times the tolerance. A stepper of variable order now chooses the next one.
+    fn select_order(&mut self, _cx: &mut Context, _error: f64) -> Outcome<Option<NextOrder>> {
         Ok(None)
+    }
+
+    /// Whether [`interpolate`](Self::interpolate) will serve the last attempt once it is accepted. If not, dense output
+    /// falls back on the latest states or on repeated steps.
+    fn interpolant(&self, _predictor: &Predictor) -> Option<Interpolant> {
+        None
+    }
+
+    /// Writes the solution at the fraction `theta` of the last accepted step, which is the span.
+    fn interpolate(&mut self, _cx: &mut Context, _theta: f64, out: &mut [f64]) -> Outcome {
+        out.fill(f64::NAN);
+        Ok(())
     }
 
     /// Refuses, by name, unless [`record`](Self::record) is right for this equation.

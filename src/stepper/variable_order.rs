@@ -1,16 +1,24 @@
-//! One-step methods of rising order, among which error control chooses step by step.
+//! One-step methods of rising order, among which error control chooses step by step. Fixed steps take the highest.
 
-use super::{Attempted, GlmStepper, Properties, Stepper};
+use super::{Attempted, GlmStepper, NextOrder, Properties, StepLimits, StepMode, Stepper};
 use crate::error::{Outcome, Result};
 use crate::scheme::Phase;
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
 use crate::system::{Context, Equation};
 
+const LIMITS: StepLimits = StepLimits::EXTRAPOLATION;
+/// Another level must cover this many times the time for its work, since its error is only predicted.
+const CURRENT_LEVEL_BIAS: f64 = 1.1;
+/// The prediction takes the solution to be at least, and an error at least, so many tolerances.
+const MIN_SIZE: f64 = 10.0;
+const MIN_ERROR: f64 = 1e-30;
+
 struct OrderLevel {
-    stepper: GlmStepper,
-    /// The estimate goes as the step to this power.
-    power: f64,
+    stepper: Box<dyn Stepper>,
+    /// The order of its error estimate.
+    order: usize,
+    /// Its number of stages.
     work: f64,
 }
 
@@ -19,30 +27,44 @@ pub(super) struct VariableOrder {
     current: usize,
     /// The level for the step after the one under way.
     next: usize,
+    mode: StepMode,
 }
 
 impl VariableOrder {
     pub fn new(phases: &[Phase], y: &[f64], cx: &mut Context) -> Result<Self> {
         let level = |phase: &Phase| {
             let tableau = phase.tableau();
-            let power = tableau.estimate_order().unwrap_or(tableau.order()) as f64 + 1.0;
+            let order = tableau.estimate_order().unwrap_or(tableau.order());
             Ok(OrderLevel {
-                stepper: GlmStepper::new(std::slice::from_ref(phase), true, y, cx)?,
-                power,
+                stepper: Box::new(GlmStepper::new(std::slice::from_ref(phase), true, y, cx)?),
+                order,
                 work: tableau.stages() as f64,
             })
         };
-        Ok(Self { levels: phases.iter().map(level).collect::<Result<_>>()?, current: 0, next: 0 })
+        Ok(Self {
+            levels: phases.iter().map(level).collect::<Result<_>>()?,
+            current: 0,
+            next: 0,
+            mode: StepMode::Controlled,
+        })
     }
 
-    fn stepper(&mut self) -> &mut GlmStepper {
-        &mut self.levels[self.current].stepper
+    fn stepper(&mut self) -> &mut dyn Stepper {
+        &mut *self.levels[self.current].stepper
+    }
+
+    fn switch_to(&mut self, level: usize) {
+        if let Ok([from, to]) = self.levels.get_disjoint_mut([self.current, level]) {
+            to.stepper.state_mut().copy_from_slice(from.stepper.state());
+            to.stepper.restart();
+            self.current = level;
+        }
     }
 }
 
 impl Stepper for VariableOrder {
     fn properties(&self) -> Properties {
-        self.levels[0].stepper.properties()
+        Properties { has_variable_order: true, limits: LIMITS, ..self.levels[0].stepper.properties() }
     }
 
     fn state(&self) -> &[f64] {
@@ -57,7 +79,20 @@ impl Stepper for VariableOrder {
         self.stepper().restart();
     }
 
+    fn set_mode(&mut self, mode: StepMode, _: &mut Context) -> Result<()> {
+        self.mode = mode;
+        Ok(())
+    }
+
+    fn reset(&mut self) {
+        self.switch_to(0);
+        self.restart();
+    }
+
     fn attempt(&mut self, cx: &mut Context) -> Outcome {
+        if self.mode == StepMode::Fixed {
+            self.switch_to(self.levels.len() - 1);
+        }
         self.next = self.current;
         self.stepper().attempt(cx)
     }
@@ -77,28 +112,30 @@ impl Stepper for VariableOrder {
 
     fn accept(&mut self) {
         self.stepper().accept();
-        if let Ok([from, to]) = self.levels.get_disjoint_mut([self.current, self.next]) {
-            to.stepper.state_mut().copy_from_slice(from.stepper.state());
-            to.stepper.restart();
-            self.current = self.next;
-        }
+        self.switch_to(self.next);
     }
 
     /// The estimates of the levels are taken to fall geometrically from the size of the solution itself. The next
-    /// level is the neighbour that covers the most time for its work, if it gains a tenth.
-    fn adapt(&mut self, cx: &mut Context, error: f64) -> Outcome<Option<f64>> {
+    /// level is the neighbour that covers the most time for its work.
+    fn select_order(&mut self, cx: &mut Context, error: f64) -> Outcome<Option<NextOrder>> {
         let Attempted { state, candidate, .. } = self.stepper().attempted();
-        let size = cx.host.error_norm(candidate, state, candidate)?.max(10.0);
-        let (error, current) = (error.max(1e-30), self.current);
-        let decay = (error / size).powf(1.0 / self.levels[current].power);
-        let factor = |level: usize| 0.85 * size.powf(-1.0 / self.levels[level].power) / decay;
-        let pace =
-            |level: usize| factor(level) / self.levels[level].work * if level == current { 1.1 } else { 1.0 };
+        let size = cx.host.error_norm(candidate, state, candidate)?.max(MIN_SIZE);
+        let power = |level: usize| self.levels[level].order as f64 + 1.0;
+        let error_of =
+            |level: usize| size * (error.max(MIN_ERROR) / size).powf(power(level) / power(self.current));
+        let time_per_work = |level: usize| {
+            let bias = if level == self.current { CURRENT_LEVEL_BIAS } else { 1.0 };
+            bias * LIMITS.elementary_ratio(error_of(level), self.levels[level].order)
+                / self.levels[level].work
+        };
+        let mut next = self.current;
         if error <= 1.0 {
-            let neighbours = current.saturating_sub(1)..self.levels.len().min(current + 2);
-            self.next = neighbours.max_by(|&a, &b| pace(a).total_cmp(&pace(b))).unwrap_or(current);
+            let neighbours = self.current.saturating_sub(1)..self.levels.len().min(self.current + 2);
+            next = neighbours.max_by(|&a, &b| time_per_work(a).total_cmp(&time_per_work(b))).unwrap_or(next);
         }
-        Ok(Some(factor(self.next).clamp(0.1, 5.0)))
+        let choice = NextOrder { order: self.levels[next].order, error: error_of(next), may_grow: true };
+        self.next = next;
+        Ok(Some(choice))
     }
 
     fn phase(&self) -> (usize, bool) {

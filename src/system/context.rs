@@ -2,7 +2,7 @@
 
 use super::dae::{self, hidden};
 use super::stage::{self, StageBlock};
-use super::{Host, Index, Requirements, Solvers, Span, dirichlet};
+use super::{Host, Index, Predictor, Requirements, Solvers, Span, dirichlet};
 use crate::error::{Cause, OperatorError, Outcome, fail};
 use crate::linalg::axpy;
 use crate::operators::Mass;
@@ -36,6 +36,10 @@ impl<'a> Context<'a> {
     /// The last y′ that was found from the equation. It is empty unless the library inverts a mass matrix.
     pub fn last_ydot(&self) -> &[f64] {
         self.solvers.mass.last_ydot()
+    }
+
+    pub fn predictor(&self) -> &Predictor {
+        self.solvers.stages.predictor()
     }
 
     #[inline]

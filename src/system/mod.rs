@@ -93,12 +93,7 @@ impl System {
 
     /// Finds the index of the equation at its initial state, where the library holds its matrices.
     pub fn classify(&mut self, t: f64, y: &[f64], operators: &mut dyn Operators) -> Outcome {
-        if self.solvers.mass.matrix().is_none() {
-            return Ok(());
-        }
-        self.equation.index = Index::Unknown;
-        let Context { mut host, solvers, .. } = self.context(operators, Span::new(t, 0.0));
-        self.equation.index = solvers.constraints.find_index(&mut host, &mut solvers.mass, t, y)?;
+        self.equation.index = self.find_index(t, y, operators)?;
         // The errors of the algebraic unknowns then grow as the step shrinks, so they cannot steer it.
         if self.equation.index == Index::Higher
             && let Some(weights) = &mut self.equation.settings.weights
@@ -106,6 +101,27 @@ impl System {
             weights.ignore(self.solvers.mass.algebraic_unknowns());
         }
         Ok(())
+    }
+
+    /// Forgets the whole run, for a new one from (t, y). False if the equation has another index there.
+    pub fn reset(&mut self, t: f64, y: &[f64], operators: &mut dyn Operators) -> Outcome<bool> {
+        self.restart();
+        self.solvers.mass.reset(&self.equation);
+        self.statistics = Statistics::default();
+        let before = self.equation.index;
+        let found = self.find_index(t, y, operators);
+        self.equation.index = before;
+        Ok(found? == before)
+    }
+
+    fn find_index(&mut self, t: f64, y: &[f64], operators: &mut dyn Operators) -> Outcome<Index> {
+        if self.solvers.mass.matrix().is_none() {
+            return Ok(self.equation.index);
+        }
+        // Until the index is known, a singular mass matrix is no failure.
+        self.equation.index = Index::Unknown;
+        let Context { mut host, solvers, .. } = self.context(operators, Span::new(t, 0.0));
+        solvers.constraints.find_index(&mut host, &mut solvers.mass, t, y)
     }
 
     /// Lends the system out for a step over `span`, or for work at one time if the span is empty.

@@ -307,3 +307,28 @@ fn explicit_pairs_reject_few_steps_in_sharp_turns_and_at_their_stability_limit()
         }
     }
 }
+
+#[test]
+fn schemes_of_variable_order_follow_the_controller_that_is_named() {
+    for name in ["bdf::5", "eimex::6"] {
+        for tolerance in [1e-4, 1e-6, 1e-8, 1e-10] {
+            let run = |controller| {
+                let (scheme, control) = (scheme(name), Control::new().controller(controller));
+                let mut operators = duffing::operators(&scheme);
+                let mut integrator =
+                    controlled(&scheme, 0.0, duffing::exact(0.0), tolerance, control, &mut operators)
+                        .unwrap();
+                integrator.run(3.0, &mut operators).unwrap();
+                let error = distance(integrator.solution().state(), &duffing::exact(3.0));
+                assert!(error < 100.0 * tolerance, "{name}, {controller:?}: {error:e} at {tolerance:e}");
+                (error, integrator.solution().steps())
+            };
+            let runs = [Controller::I, Controller::Pi, Controller::Predictive, Controller::H211B].map(run);
+            let usual = run(Controller::Automatic).1;
+            assert!(runs.windows(2).all(|pair| pair[0].0 != pair[1].0), "{name}: {runs:?}");
+            assert!(runs.iter().all(|run| run.1 < 2 * usual), "{name}: {runs:?} steps for {usual}");
+            // A filter of this gain needs hundreds of steps to leave a short first step behind.
+            assert!(run(Controller::Filter { beta: [0.002, 0.0, 0.0], alpha: [0.0; 2] }).1 > usual);
+        }
+    }
+}

@@ -13,6 +13,7 @@ mod lifting;
 mod limits;
 mod order;
 mod problems;
+mod reuse;
 mod stiff;
 mod stops;
 mod stored;

@@ -48,6 +48,11 @@ for test in schemes operators driving refusals; do
     $memcheck ./$test
     echo "ok: $test.c"
 done
+# Every name in the manual's catalogue, which another test holds to the library's.
+cc -std=c99 $strict -Wno-unused-parameter "$c/tests/orders.c" $shared -o orders
+./orders $(sed -n '/^## The catalogue/,$p' "$root/docs/choosing-a-scheme.md" | grep '^| `' | cut -d'|' -f2 |
+    sed 's/`, `/ /g' | tr -d '`')
+echo "ok: orders.c"
 c++ -std=c++17 $strict "$c/tests/wrapper.cpp" $shared -o wrapper
 $memcheck ./wrapper
 echo "ok: wrapper.cpp"

@@ -139,10 +139,7 @@ pub(super) struct ExponentialStepper {
 
 impl Stepper for ExponentialStepper {
     fn properties(&self) -> Properties {
-        Properties {
-            history: if self.depth == 0 { History::None } else { History::VariableStep },
-            is_explicit: false,
-        }
+        Properties::with_history(if self.depth == 0 { History::None } else { History::VariableStep })
     }
 
     fn state(&self) -> &[f64] {

@@ -105,7 +105,7 @@ impl Attempt {
 
 impl Stepper for FractionalStepper {
     fn properties(&self) -> Properties {
-        Properties { history: History::Full, is_explicit: false }
+        Properties::with_history(History::Full)
     }
 
     fn state(&self) -> &[f64] {

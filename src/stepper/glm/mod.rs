@@ -12,13 +12,15 @@ mod record;
 
 use self::phases::CompiledPhase;
 use self::plan::{Op, Plan};
-use super::{Attempted, CHECKED_AT_ONCE, EQUAL_STEPS, History, MAX_STEP_RATIO, Properties, Stepper};
+use super::{
+    Attempted, CHECKED_AT_ONCE, EQUAL_STEPS, History, Interpolant, MAX_STEP_RATIO, Properties, Stepper,
+};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::Buffers;
 use crate::scheme::Phase;
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
-use crate::system::{Context, Equation};
+use crate::system::{Context, Equation, Predictor};
 use crate::tableau::{Input, Tableau};
 
 pub(super) struct GlmStepper {
@@ -66,7 +68,7 @@ impl GlmStepper {
         Ok(Self {
             buffers: Buffers::new(y, phases[0].plan.inputs.len(), equation.settings.threads),
             phases,
-            properties: Properties { history, is_explicit },
+            properties: Properties { is_explicit, ..Properties::with_history(history) },
             current: 0,
             attempted: (0, 0.0),
             past: vec![0.0; inputs().map(lag).fold(1, usize::max)],
@@ -207,6 +209,14 @@ impl Stepper for GlmStepper {
         self.go_to(0);
     }
 
+    fn reset(&mut self) {
+        self.restart();
+        self.past.fill(0.0);
+        self.unequal = 0;
+        // All that a first step takes beside the state is the estimate of the global error.
+        (1..self.phases[0].plan.inputs.len()).for_each(|slot| self.buffers.get_mut(slot).fill(0.0));
+    }
+
     #[inline]
     fn attempt(&mut self, cx: &mut Context) -> Outcome {
         let place = self.choose(cx.span().h);
@@ -241,6 +251,25 @@ impl Stepper for GlmStepper {
 
     fn accept(&mut self) {
         self.accept_phase(self.attempted.0, self.attempted.1);
+    }
+
+    /// The collocation polynomial, if the stages end the step and an embedded estimate of its order controls it.
+    fn interpolant(&self, predictor: &Predictor) -> Option<Interpolant> {
+        let plan = &self.phases[self.attempted.0].plan;
+        let times = predictor.attempted_stages().times();
+        let (&start, end) = (times.last()?, times[0]);
+        let ends_step = plan
+            .ops
+            .iter()
+            .any(|op| matches!(op, Op::Coupled { block, .. } if block.abscissae.last() == Some(&1.0)));
+        let verify_at = Some((predictor.attempted_stages().least_certain_time() - start) / (end - start));
+        (plan.estimate.is_some() && ends_step && self.properties.history == History::None)
+            .then_some(Interpolant { verify_at })
+    }
+
+    fn interpolate(&mut self, cx: &mut Context, theta: f64, out: &mut [f64]) -> Outcome {
+        cx.predictor().accepted_stages().evaluate(usize::MAX, cx.span().at(theta), out);
+        Ok(())
     }
 
     fn phase(&self) -> (usize, bool) {

@@ -143,7 +143,7 @@ impl RosenbrockStepper {
 
 impl Stepper for RosenbrockStepper {
     fn properties(&self) -> Properties {
-        Properties { history: History::None, is_explicit: false }
+        Properties::with_history(History::None)
     }
 
     fn state(&self) -> &[f64] {

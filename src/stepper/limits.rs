@@ -1,0 +1,39 @@
+//! How error control may change the step of each kind of stepper. A *ratio* is a step over the one before it.
+
+/// What a stepper declares to the step controller.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StepLimits {
+    /// The elementary controller's ratio is `safety` (`error_target` / error)^(1/k) for an error that goes as hᵏ.
+    pub safety: f64,
+    pub error_target: f64,
+    pub min_ratio: f64,
+    pub max_ratio: f64,
+    /// Ratios in this range are not worth a change of step.
+    pub dead_band: (f64, f64),
+}
+
+impl StepLimits {
+    /// The bounds are DOPRI5's. Hairer, Nørsett and Wanner, Solving ODEs I, II.4, suggest a safety of 0.8 or 0.9.
+    pub const ONE_STEP: Self =
+        Self { safety: 0.85, error_target: 1.0, min_ratio: 0.2, max_ratio: 10.0, dead_band: (1.0, 1.0) };
+    /// A multistep formula is zero-stable only on steps that change gently.
+    pub const MULTISTEP: Self = Self { min_ratio: 0.5, max_ratio: 1.5, ..Self::ONE_STEP };
+    /// Every change restarts a history on equal steps, so only a large gain is worth one.
+    pub const EQUAL_STEPS: Self = Self { dead_band: (0.0, 2.0), ..Self::ONE_STEP };
+    /// BDF of variable order aims at a sixth of the tolerance, as CVODE does, since its local errors add up over many
+    /// steps. The dead band lets its factorisations last.
+    pub const BDF: Self =
+        Self { safety: 1.0, error_target: 1.0 / 6.0, dead_band: (0.85, 1.3), ..Self::ONE_STEP };
+    /// The errors of orders that were not tried are only predicted, so the step grows less boldly.
+    pub const EXTRAPOLATION: Self = Self { min_ratio: 0.1, max_ratio: 5.0, ..Self::ONE_STEP };
+
+    /// The elementary controller's ratio after an `error`, in tolerances, of an estimate of this `order`.
+    pub fn elementary_ratio(&self, error: f64, order: usize) -> f64 {
+        self.safety * (self.error_target / error).powf(1.0 / (order as f64 + 1.0))
+    }
+
+    /// Whether that ratio is at least `ratio`. It takes no root, which would show in the cost of a small step.
+    pub fn allows(&self, ratio: f64, error: f64, order: usize) -> bool {
+        error * (ratio / self.safety).powi(order as i32 + 1) <= self.error_target
+    }
+}
