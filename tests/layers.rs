@@ -40,6 +40,14 @@ const LAYERS: &[&str] = &[
     "bin",
 ];
 
+#[test]
+fn the_manual_lists_the_same_modules() {
+    let page = include_str!("../docs/architecture.md").split("\n## ").nth(1).unwrap();
+    let listed: Vec<_> =
+        page.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
+    assert_eq!(listed, LAYERS);
+}
+
 /// A file of `src`, a later module that it may use, and why.
 type Exception = (&'static str, &'static str, &'static str);
 
