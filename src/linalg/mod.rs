@@ -8,6 +8,7 @@ mod differences;
 mod gmres;
 #[allow(unsafe_code)]
 mod kernels;
+pub(crate) mod lagrange;
 mod lu;
 mod matrix;
 mod null_space;

@@ -8,7 +8,7 @@
 //! control the interpolant is therefore verified against one more repeated step, and dropped if it misses.
 
 use crate::error::{Outcome, may_retry};
-use crate::linalg::{Reduce, axpy};
+use crate::linalg::{Reduce, axpy, lagrange};
 use crate::operators::Operators;
 use crate::state::{Polynomial, Snapshot};
 use crate::stepper::{Engine, History, StepMode};
@@ -244,18 +244,15 @@ impl DenseOutput {
         Ok(())
     }
 
-    /// Σⱼ ℓⱼ(θ)² ((1 − 2 (θ − θⱼ) ℓ′ⱼ(θⱼ)) yⱼ + (θ − θⱼ) h y′ⱼ), summed as differences from one yⱼ.
+    /// The Hermite interpolant at `theta`. It is summed as differences from one value, so a constant is exact.
     fn hermite(&self, theta: f64, out: &mut [f64]) {
         let (nodes, newest) = (self.values.times(), self.values.value(0));
         out.fill(0.0);
-        for (j, &node) in nodes.iter().enumerate() {
-            let others = || nodes.iter().filter(move |&&other| other != node);
-            let square = others().map(|other| (theta - other) / (node - other)).product::<f64>().powi(2);
-            let weight = square
-                * (1.0 - 2.0 * (theta - node) * others().map(|other| 1.0 / (node - other)).sum::<f64>());
+        for j in 0..nodes.len() {
+            let (weight, derivative_weight) = lagrange::hermite_weights(nodes, j, theta);
             let terms = out.iter_mut().zip(self.values.value(j)).zip(newest);
             terms.for_each(|((out, y), newest)| *out += weight * (y - newest));
-            axpy(square * (theta - node) * self.span.h, self.derivatives.value(j), out);
+            axpy(derivative_weight * self.span.h, self.derivatives.value(j), out);
         }
         axpy(1.0, newest, out);
     }

@@ -1,7 +1,7 @@
 //! A polynomial in time through a few states, for first guesses, error estimates and dense output.
 
 use super::{Damaged, Decoder, Encoder};
-use crate::linalg::axpy;
+use crate::linalg::{axpy, lagrange};
 
 /// The states at up to `capacity` distinct times, newest first. Buffers are kept for reuse.
 #[derive(Clone, Debug, Default)]
@@ -57,14 +57,8 @@ impl Polynomial {
     pub fn evaluate(&self, points: usize, t: f64, out: &mut [f64]) {
         let times = &self.times[..points.min(self.times.len())];
         out.fill(0.0);
-        // Products of times could leave the range of the numbers.
-        let unit = (times[0] - times[times.len() - 1]).recip();
-        for (j, &node) in times.iter().enumerate().skip(1) {
-            let (mut above, mut below) = (1.0, 1.0);
-            for other in times[..j].iter().chain(&times[j + 1..]) {
-                (above, below) = (above * ((t - other) * unit), below * ((node - other) * unit));
-            }
-            let weight = above / below;
+        for j in 1..times.len() {
+            let weight = lagrange::weight(times, j, t);
             for ((out, value), newest) in out.iter_mut().zip(&self.values[j]).zip(&self.values[0]) {
                 *out += weight * (value - newest);
             }

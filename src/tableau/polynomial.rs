@@ -2,6 +2,8 @@
 
 use ndarray::Array1;
 
+use crate::linalg::lagrange;
+
 /// The Legendre polynomial of degree `n`, shifted to [0, 1].
 pub(crate) fn legendre(n: usize, t: f64) -> f64 {
     let x = 2.0 * t - 1.0;
@@ -104,9 +106,7 @@ impl<'a> Lagrange<'a> {
 
     /// Each basis polynomial at `t`.
     pub fn at(&self, t: f64) -> Array1<f64> {
-        let others = |j: usize| self.nodes.iter().enumerate().filter(move |&(m, _)| m != j);
-        let basis = |j| others(j).map(|(_, node)| (t - node) / (self.nodes[j] - node)).product();
-        (0..self.nodes.len()).map(basis).collect()
+        (0..self.nodes.len()).map(|j| lagrange::weight(self.nodes, j, t)).collect()
     }
 
     /// The integral of each basis polynomial from 0 to `t`.

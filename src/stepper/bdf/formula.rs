@@ -2,7 +2,7 @@
 //!
 //! An *age* is how long before the end of the step a past state lies, in units of the step. State j has slot j.
 
-use crate::linalg::Weighted;
+use crate::linalg::{Weighted, lagrange};
 
 /// The formula for the ages that it was last fitted to.
 pub(super) struct Formula {
@@ -43,12 +43,8 @@ impl Formula {
 /// The terms of the polynomial through the states of these ages, at the end of the step, oldest first.
 pub(super) fn extrapolation(ages: &[f64], terms: &mut Vec<Weighted>) {
     terms.clear();
-    for (j, &age) in ages.iter().enumerate().rev() {
-        let (mut above, mut below) = (1.0, 1.0);
-        for other in ages[..j].iter().chain(&ages[j + 1..]) {
-            (above, below) = (above * other, below * (other - age));
-        }
-        terms.push(Weighted::new(above / below, j));
+    for j in (0..ages.len()).rev() {
+        terms.push(Weighted::new(lagrange::weight(ages, j, 0.0), j));
     }
     Weighted::sum_to_one(terms, |_| true);
 }

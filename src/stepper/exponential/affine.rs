@@ -6,9 +6,9 @@
 //! scheme's explicit weights: its interpolant over the step is integrated exactly.
 
 use super::krylov::Krylov;
-use super::{Leg, MAX_FUNCTIONS, taylor_weights};
+use super::{Leg, MAX_FUNCTIONS};
 use crate::error::{Cause, OperatorError, Outcome, fail};
-use crate::linalg::{Buffers, Reduce, Weighted, axpy, norm1, scaled};
+use crate::linalg::{Buffers, Reduce, Weighted, axpy, lagrange, norm1, scaled};
 use crate::system::Context;
 use crate::tableau::Part;
 
@@ -136,10 +136,11 @@ impl Affine {
         }
         if let Some(start) = leg.start() {
             let degree = sources.len() - 1;
-            let node = |j: usize| (j as f64 / degree as f64 - start) / leg.length();
+            let nodes: [f64; MAX_FUNCTIONS] =
+                std::array::from_fn(|j| (j as f64 / degree as f64 - start) / leg.length());
             axpy(tau, &sources[0], &mut vectors[0]);
             for (j, source) in sources.iter().enumerate().skip(1) {
-                let weights = taylor_weights(sources.len(), node, j);
+                let weights: [f64; MAX_FUNCTIONS] = lagrange::derivatives_at_zero(&nodes[..=degree], j);
                 (0..=degree).for_each(|k| axpy(tau * weights[k], source, &mut vectors[k]));
             }
         }

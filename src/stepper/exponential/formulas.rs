@@ -1,8 +1,8 @@
 //! One step of each scheme, in terms of the linear flow and the explicit term N.
 
-use super::{ExponentialStepper, Flow, Leg, MAX_DEPTH, slot, taylor_weights};
+use super::{ExponentialStepper, Flow, Leg, MAX_DEPTH, slot};
 use crate::error::{Cause, Outcome};
-use crate::linalg::{Weighted, all_finite};
+use crate::linalg::{Weighted, all_finite, lagrange};
 use crate::system::Context;
 use crate::tableau::Part;
 
@@ -42,9 +42,12 @@ impl ExponentialStepper {
     /// (Nørsett 1969).
     pub(super) fn norsett(&mut self, cx: &mut Context, y: usize) -> Outcome {
         let (h, points) = (cx.span().h, self.depth + 1);
-        let node = |lag: usize| -self.steps[..lag].iter().sum::<f64>() / h;
-        let weights: [_; MAX_DEPTH + 1] =
-            std::array::from_fn(|lag| taylor_weights(points, node, lag.min(self.depth)));
+        let nodes: [f64; MAX_DEPTH + 1] =
+            std::array::from_fn(|lag| -self.steps[..lag].iter().sum::<f64>() / h);
+        let mut weights = [[0.0; MAX_DEPTH + 1]; MAX_DEPTH + 1];
+        for (lag, weights) in weights[..points].iter_mut().enumerate() {
+            *weights = lagrange::derivatives_at_zero(&nodes[..points], lag);
+        }
         let terms = [term(1.0, y), term(h, N1), term(h, V1), term(h, V2), term(h, V3)];
         for (k, derivative) in terms[1..=points].iter().enumerate().skip(1) {
             let row: [_; MAX_DEPTH + 1] = std::array::from_fn(|lag| term(weights[lag][k], slot::rate(lag)));

@@ -109,20 +109,6 @@ impl Leg {
     }
 }
 
-/// The derivatives at 0 of the polynomial through `points` nodes that is 1 at node `one` and 0 at the others.
-fn taylor_weights(points: usize, node: impl Fn(usize) -> f64, one: usize) -> [f64; MAX_FUNCTIONS] {
-    let mut derivatives = [0.0; MAX_FUNCTIONS];
-    derivatives[0] = 1.0;
-    for root in (0..points).filter(|&j| j != one).map(&node) {
-        let distance = node(one) - root;
-        for k in (0..points).rev() {
-            let lower = if k == 0 { 0.0 } else { k as f64 * derivatives[k - 1] };
-            derivatives[k] = (lower - root * derivatives[k]) / distance;
-        }
-    }
-    derivatives
-}
-
 pub(super) struct ExponentialStepper {
     scheme: Exponential,
     flow: Flow,

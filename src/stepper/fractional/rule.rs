@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use super::levels::SOURCES;
+use crate::linalg::lagrange;
 use crate::tableau::polynomial::{Lagrange, Nodes};
 
 /// The intervals that are handled together. They have one length.
@@ -29,16 +30,9 @@ fn stabilisers(order: usize, implicit: bool) -> &'static [f64] {
 
 /// The Adams rule through `points` values, the newest at x = `newest`, with these stabilisers.
 fn stencil(points: usize, newest: f64, stabilisers: &[f64]) -> Stencil {
-    let mut stencil = vec![[0.0; MAX_TERMS]; points + stabilisers.len()];
-    for (i, polynomial) in stencil[..points].iter_mut().enumerate() {
-        polynomial[0] = 1.0;
-        for j in (0..points).filter(|&j| j != i) {
-            for k in (0..points).rev() {
-                let lower = if k == 0 { 0.0 } else { polynomial[k - 1] };
-                polynomial[k] = (lower - (newest - j as f64) * polynomial[k]) / (j as f64 - i as f64);
-            }
-        }
-    }
+    let nodes: Vec<f64> = (0..points).map(|j| newest - j as f64).collect();
+    let mut stencil: Stencil = (0..points).map(|j| lagrange::coefficients(&nodes, j)).collect();
+    stencil.resize(points + stabilisers.len(), [0.0; MAX_TERMS]);
     for (degree, mut weight) in (points..).zip(stabilisers.iter().copied()) {
         for (i, polynomial) in stencil[..=degree].iter_mut().enumerate() {
             polynomial[0] += weight;

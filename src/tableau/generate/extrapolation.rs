@@ -1,6 +1,7 @@
 //! Richardson extrapolation on the harmonic sequence (Hairer, Nørsett and Wanner, Solving ODEs I, II.9).
 
 use super::builder::{Builder, Sum, Treatment};
+use crate::linalg::lagrange;
 use crate::tableau::{Tableau, TableauError};
 
 /// The rule whose results are extrapolated.
@@ -33,17 +34,14 @@ pub(crate) fn extrapolation(substep: Substep, order: usize) -> Result<Tableau, T
     let rows =
         (1..=order / gain).map(|m| row(&mut builder, origin, substep, m)).collect::<Result<Vec<_>, _>>()?;
 
-    // Lagrange's formula for the value at h = 0 of the polynomial through the rows from `first` on.
-    let extrapolate = |first: usize| {
-        let power = |m: usize| (m as f64).powi(gain as i32);
-        (first..=rows.len()).fold(builder.start(), |sum, m| {
-            let others = || (first..=rows.len()).filter(|&k| k != m);
-            let above: f64 = others().map(|_| power(m)).product();
-            let below: f64 = others().map(|k| power(m) - power(k)).product();
-            sum + &rows[m - 1] * (above / below)
-        })
+    // The error of row m is a series in h^gain, and h is proportional to 1/m.
+    let nodes: Vec<f64> = (1..=rows.len()).map(|m| (m as f64).powi(gain as i32)).collect();
+    let extrapolate = |nodes: &[f64], rows: &[Sum]| {
+        let terms = rows.iter().enumerate().map(|(j, row)| row * lagrange::weight_at_infinity(nodes, j));
+        terms.fold(builder.start(), |sum, term| sum + term)
     };
-    let (result, lower) = (extrapolate(1), extrapolate(2));
+    let result = extrapolate(&nodes, &rows);
+    let lower = extrapolate(&nodes[1..], &rows[1..]);
     Ok(builder.finish(&result, order, Some((&lower, order - gain)))?.with_low_storage())
 }
 

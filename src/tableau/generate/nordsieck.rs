@@ -1,7 +1,8 @@
 //! Starting methods for schemes whose inputs are Nordsieck components.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array2, s};
 
+use crate::linalg::lagrange;
 use crate::tableau::validate::check_count;
 use crate::tableau::{Input, Tableau, TableauError};
 
@@ -27,7 +28,7 @@ pub(crate) fn nordsieck_start(base: &Tableau, scheme: &Tableau) -> Result<Tablea
             a.slice_mut(s![block.clone(), block.clone()]).assign(&(&term.a * h));
             a.slice_mut(s![block.end.., block.clone()]).assign(&(&term.b * h));
             b.slice_mut(s![0, block]).assign(&(&term.b.row(0) * h));
-            let basis = lagrange_coefficients(&ends, m);
+            let basis: [f64; Tableau::MAX_STAGES] = lagrange::coefficients(&ends, m);
             for (row, &k) in orders.iter().enumerate() {
                 b[[1 + row, first + each - 1]] = basis[k - 1] / k as f64;
             }
@@ -41,19 +42,6 @@ pub(crate) fn nordsieck_start(base: &Tableau, scheme: &Tableau) -> Result<Tablea
     let mut start = Tableau::assemble(weights.collect(), u, v, vec![Input::SOLUTION], outputs, base.order)?;
     start.order = start.computed_order().order;
     Ok(start)
-}
-
-/// The coefficients of the j-th Lagrange polynomial, in rising powers.
-fn lagrange_coefficients(nodes: &[f64], j: usize) -> Array1<f64> {
-    let mut coefficients = Array1::zeros(nodes.len());
-    coefficients[0] = 1.0;
-    for (_, &node) in nodes.iter().enumerate().filter(|&(m, _)| m != j) {
-        for k in (0..nodes.len()).rev() {
-            let lower = if k > 0 { coefficients[k - 1] } else { 0.0 };
-            coefficients[k] = (lower - node * coefficients[k]) / (nodes[j] - node);
-        }
-    }
-    coefficients
 }
 
 impl Tableau {
