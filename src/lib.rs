@@ -58,7 +58,7 @@ pub mod tableau;
 pub mod text;
 
 pub use error::{Cause, CheckpointError, Error, OperatorError, Result, StepFailure};
-pub use linalg::{Matrix, Pattern, Structure};
+pub use linalg::{LuError, LuFactors, Matrix, Pattern, Structure};
 /// The version of `ndarray` whose arrays a [`Tableau`] takes and a [`Layout`] gives.
 pub use ndarray;
 pub use num_complex::Complex64;

@@ -1,7 +1,36 @@
 //! Dense problems of the size of a tableau.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, aview1, s};
 use ndarray_linalg::LeastSquaresSvd;
+
+use super::{Entry, Lu, Matrix, Structure};
+
+/// X of A X = B, unless A is singular.
+///
+/// The unknowns are taken in reverse order. That makes the usual A, which is lower triangular, a band with nothing
+/// below the diagonal: it is factored in O(n²), and no exchange of rows spoils the zeros and signs of X.
+pub(crate) fn solve_dense<T: Entry>(a: &Array2<T>, mut b: Array2<T>) -> Option<Array2<T>> {
+    let n = a.nrows();
+    let triangular = a.indexed_iter().all(|((i, j), &entry)| j <= i || entry == T::ZERO);
+    let structure = if triangular { Structure::Banded { lower: 0, upper: n } } else { Structure::Dense };
+    let shape = Matrix::zeros(n, &structure).ok()?;
+    let mut values = vec![T::ZERO; shape.values.len()];
+    for j in 0..n {
+        for (i, place) in shape.column(j) {
+            values[place] = a[[n - 1 - i, n - 1 - j]];
+        }
+    }
+    let mut lu = Lu::new(&shape)?;
+    if !lu.factor(&shape, &values) {
+        return None;
+    }
+    for mut column in b.slice_mut(s![..;-1, ..]).columns_mut() {
+        let mut x = column.to_vec();
+        lu.solve(&mut x);
+        column.assign(&aview1(&x));
+    }
+    Some(b)
+}
 
 /// The x that minimises ‖A x − b‖² + `damping`² ‖x‖², unless the numbers are not finite.
 pub(crate) fn least_squares(a: &Array2<f64>, b: &Array1<f64>, damping: f64) -> Option<Array1<f64>> {

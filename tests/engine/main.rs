@@ -11,6 +11,7 @@ mod failures;
 mod history;
 mod lifting;
 mod limits;
+mod lu;
 mod order;
 mod problems;
 mod reuse;

@@ -17,6 +17,7 @@ macro_rules! unrolled {
 #[allow(unsafe_code)]
 mod band;
 mod dense;
+mod factors;
 mod ordering;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ use num_complex::Complex64;
 use self::band::Band;
 use self::dense::Dense;
 pub(crate) use self::dense::on_large_stack;
+pub use self::factors::{LuError, LuFactors};
 use crate::linalg::{Matrix, Structure};
 
 #[cfg(feature = "sparse")]

@@ -130,7 +130,7 @@ impl Condensation<'_> {
     /// Eliminates the first `n` unknowns from `sum` = [A B; C D], and returns D − C A⁻¹ B.
     fn eliminate(&mut self, unknowns: Vec<usize>, sum: &Array2<f64>, n: usize) -> Result<Schur> {
         let (interior, boundary) = unknowns.split_at(n);
-        let inverse = invert(&sum.slice(s![..n, ..n]).to_owned())?;
+        let inverse = invert(sum.slice(s![..n, ..n]))?;
         let c = sum.slice(s![n.., ..n]);
         let (lower, upper) = (-c.dot(&inverse), -inverse.dot(&sum.slice(s![..n, n..])));
         let scale = |i: usize| self.scales[i];

@@ -117,7 +117,7 @@ impl Face {
             let edge = table.slice(s![.., 2..]).to_owned();
             let rest = Array2::eye(self.points.len()) - table.dot(&fit);
             let mass = inner(&edge, &self.weights, &edge);
-            fit.slice_mut(s![2.., ..]).assign(&invert(&mass)?.dot(&inner(&edge, &self.weights, &rest)));
+            fit.slice_mut(s![2.., ..]).assign(&invert(mass.view())?.dot(&inner(&edge, &self.weights, &rest)));
         }
         Ok(fit)
     }
@@ -237,7 +237,7 @@ impl<'a> Patch<'a> {
             }
             return Ok(());
         }
-        let inverse_mass = invert(&inner(&self.values, self.weights, &self.values))?;
+        let inverse_mass = invert(inner(&self.values, self.weights, &self.values).view())?;
         for (d, derivatives) in self.gradients.iter().enumerate() {
             let mut gradient = Array2::zeros((n, matrix.ncols()));
             gradient.slice_mut(s![.., ..n]).assign(&inner(&self.values, self.weights, derivatives));

@@ -3,7 +3,6 @@
 mod order;
 mod series;
 mod simplifying;
-mod solve;
 mod ssp;
 mod stability;
 #[cfg(test)]

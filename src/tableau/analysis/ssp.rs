@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Axis, concatenate, s};
 
-use super::solve::solve;
+use crate::linalg::solve_dense;
 use crate::tableau::{Input, Part, Tableau};
 
 /// The bracket of the bisection, outside which a coefficient counts as zero or infinite, and its final width.
@@ -21,7 +21,7 @@ impl Tableau {
             // Round-off, which shrinks with r, since an entry that is negative for every r > 0 may be O(r²).
             let tolerance = -2e-15 * (5 + t.nrows()) as f64 * r.min(1.0);
             let system = Array2::eye(t.nrows()) + r * &t;
-            let weights = solve(system, concatenate![Axis(1), s, r * &t]);
+            let weights = solve_dense(&system, concatenate![Axis(1), s, r * &t]);
             weights.is_some_and(|weights| weights.iter().all(|&weight| weight >= tolerance))
         };
         let (mut low, mut high) = (MIN_COEFFICIENT, MAX_COEFFICIENT);

@@ -4,8 +4,8 @@ use ndarray::{Array2, s};
 use ndarray_linalg::EigVals;
 use num_complex::Complex64;
 
-use super::solve::solve;
 use super::{TOLERANCE, square_repeatedly};
+use crate::linalg::solve_dense;
 use crate::tableau::{Part, RosenbrockTableau, Tableau};
 
 /// |z| beyond which a method is taken to behave as at infinity.
@@ -119,7 +119,7 @@ impl LinearStability {
             }
         } else {
             let system = Array2::from_shape_fn(self.a.dim(), |(i, j)| f64::from(i == j) - z * self.a[[i, j]]);
-            values = solve(system, values)?;
+            values = solve_dense(&system, values)?;
         }
         // An output that is the last stage is read from it, since z B Y magnifies the round-off in Y.
         let last = stages - 1;
