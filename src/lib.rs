@@ -20,6 +20,7 @@
 //!
 //! | To | Start at |
 //! |---|---|
+//! | Solve y′ = f(t, y) in one call | [`solve_ivp`], [`Ivp`] |
 //! | Name a scheme, or make one from matrices | [`TimeIntegrationScheme`], [`Tableau`], [`Catalogue`] |
 //! | Describe an equation | [`Operators`] or [`Closures`], and [`Lifting`] |
 //! | Take steps, and save them | [`Solution`] |
@@ -57,6 +58,7 @@ mod system;
 pub mod tableau;
 pub mod text;
 
+pub use drive::{Ivp, IvpError, Trajectory, solve_ivp};
 pub use error::{Cause, CheckpointError, Error, OperatorError, Result, StepFailure};
 pub use linalg::{LuError, LuFactors, Matrix, Pattern, Structure};
 /// The version of `ndarray` whose arrays a [`Tableau`] takes and a [`Layout`] gives.

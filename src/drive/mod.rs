@@ -9,6 +9,7 @@ mod fixed;
 mod heading;
 mod hooks;
 mod integrator;
+mod ivp;
 mod run;
 mod steps;
 mod tuning;
@@ -19,5 +20,6 @@ pub use fixed::time_after;
 pub(crate) use heading::resolution;
 pub use hooks::{Action, Direction, Hooks, Quantity};
 pub use integrator::{EventRecord, Integrator, Progress};
+pub use ivp::{Ivp, IvpError, Trajectory, solve_ivp};
 
 pub use crate::sensitivity;

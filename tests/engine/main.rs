@@ -9,6 +9,7 @@ mod dense;
 mod events;
 mod failures;
 mod history;
+mod ivp;
 mod lifting;
 mod limits;
 mod lu;
