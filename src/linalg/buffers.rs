@@ -6,8 +6,17 @@ use super::threads::ThreadPool;
 /// Each thread gets at least this many values, since less does not pay for waking it.
 pub(crate) const MIN_VALUES_PER_THREAD: usize = 1 << 16;
 
-/// Up to this many buffers fit in registers, and are moved all at once.
+/// Pointers to this many buffers fit in registers, and are moved all at once.
 const GATHERED: usize = 8;
+/// Fewer swaps than this are faster one by one.
+const MIN_GATHERED_SWAPS: usize = 3;
+/// The values in a cache line, to which buffers are aligned.
+const CACHE_LINE: usize = 8;
+/// The values in a page of 4 KiB. Longer buffers start at `OFFSETS` different places, `STAGGER` values apart, or else
+/// the same element of each would compete for one cache set.
+const PAGE: usize = 512;
+const OFFSETS: usize = 7;
+const STAGGER: usize = 9 * CACHE_LINE;
 
 /// Exchanges of buffers, one after another.
 #[derive(Clone, Debug, Default)]
@@ -22,7 +31,7 @@ pub(crate) struct Exchanges {
 impl Exchanges {
     pub fn new(swaps: Vec<(usize, usize)>) -> Self {
         let span = swaps.iter().map(|&(a, b)| a.max(b) + 1).max().unwrap_or(0);
-        if swaps.len() < 3 || span > GATHERED {
+        if swaps.len() < MIN_GATHERED_SWAPS || span > GATHERED {
             return Self { swaps, ..Self::default() };
         }
         let mut sources = std::array::from_fn(|slot| slot as u8);
@@ -79,12 +88,11 @@ impl Buffers {
             });
         }
         for ordinal in self.starts.len()..slots {
-            // Aligned to a cache line. Long buffers start at different offsets within a page, or else the same
-            // element of each would compete for one cache set.
-            let stagger = if self.padded >= 512 { ordinal % 7 * 72 } else { 0 };
-            let mut memory = vec![0.0; self.padded + stagger + 8];
+            let stagger = if self.padded >= PAGE { ordinal % OFFSETS * STAGGER } else { 0 };
+            let mut memory = vec![0.0; self.padded + stagger + CACHE_LINE];
             let base = memory.as_mut_ptr();
-            self.starts.push(Start(base.wrapping_add(base.align_offset(64).min(7) + stagger)));
+            let alignment = base.align_offset(CACHE_LINE * size_of::<f64>()).min(CACHE_LINE - 1);
+            self.starts.push(Start(base.wrapping_add(alignment + stagger)));
             self.memory.push(memory);
         }
     }
@@ -161,7 +169,7 @@ impl Buffers {
         let finite = match self.threads {
             // SAFETY: the range is the padded length, and `&mut self` rules out any other access.
             None => unsafe { self.kernels.pass(&self.starts, terms, target, 0..self.padded) },
-            Some(_) => self.combine_together(target, terms),
+            Some(_) => self.combine_on_threads(target, terms),
         };
         if !finite {
             self.clear_padding(target);
@@ -170,12 +178,12 @@ impl Buffers {
     }
 
     #[inline(never)]
-    fn combine_together(&mut self, target: usize, terms: &[Weighted]) -> bool {
+    fn combine_on_threads(&mut self, target: usize, terms: &[Weighted]) -> bool {
         let (starts, kernels, padded) = (&self.starts[..], self.kernels, self.padded);
-        let job = |member: usize, members: usize| {
-            let part = padded.div_ceil(members).next_multiple_of(BLOCK);
-            let range = padded.min(member * part)..padded.min((member + 1) * part);
-            // SAFETY: the members' ranges are disjoint multiples of `LANES` within the padded length.
+        let job = |thread: usize, count: usize| {
+            let part = padded.div_ceil(count).next_multiple_of(BLOCK);
+            let range = padded.min(thread * part)..padded.min((thread + 1) * part);
+            // SAFETY: the threads' ranges are disjoint multiples of `LANES` within the padded length.
             unsafe { kernels.pass(starts, terms, target, range) }
         };
         self.threads.as_mut().is_some_and(|threads| threads.all(&job))

@@ -3,9 +3,10 @@
 //! The pass uses no fused multiply-add and sums each element in the order of the terms, so its result depends
 //! neither on the instruction set nor on the number of threads.
 
+use std::array::from_fn;
 use std::ops::Range;
 
-/// The values in one vector.
+/// The values in one SIMD vector.
 pub(super) const LANES: usize = 4;
 /// The values that a pass with many terms holds in registers.
 pub(super) const BLOCK: usize = 32;
@@ -29,16 +30,18 @@ impl Weighted {
     pub fn sum_to_one(terms: &mut [Self], chosen: impl Fn(usize) -> bool) {
         let count = terms.len();
         let places = || (0..count).filter(|&k| chosen(k));
-        let coarse = 3.0 * places().map(|k| terms[k].weight.abs()).sum::<f64>();
-        places().for_each(|k| terms[k].weight = (terms[k].weight + coarse) - coarse);
-        let gap = 1.0 - places().map(|k| terms[k].weight).sum::<f64>();
+        // Adding and subtracting this rounds all weights to one binary grid, on which their sums are exact.
+        let shift = 3.0 * places().map(|k| terms[k].weight.abs()).sum::<f64>();
+        for k in places() {
+            terms[k].weight = (terms[k].weight + shift) - shift;
+        }
         if let Some(last) = places().next_back() {
-            terms[last].weight += gap;
+            terms[last].weight += 1.0 - places().map(|k| terms[k].weight).sum::<f64>();
         }
     }
 }
 
-/// The first value of a buffer.
+/// A pointer to the first value of a buffer.
 #[derive(Clone, Copy)]
 pub(super) struct Start(pub *mut f64);
 
@@ -47,7 +50,7 @@ unsafe impl Send for Start {}
 // SAFETY: the values are written only while that `Buffers` is borrowed mutably.
 unsafe impl Sync for Start {}
 
-/// `LANES` values. Written out, since the compiler's own vectorising of the pass is erratic.
+/// A SIMD vector of `LANES` values. It is explicit, since the compiler vectorises the pass erratically.
 ///
 /// # Safety
 /// The processor has the type's instructions, and a pointer is valid for `LANES` values.
@@ -57,47 +60,32 @@ trait Vector: Copy {
     unsafe fn store(self, to: *mut f64);
     unsafe fn plus(self, other: Self) -> Self;
     unsafe fn times(self, other: Self) -> Self;
-    /// Adds to these marks, which stay clear while all `values` are finite.
+    /// ORs in the [`mark`] of each value, so that the bits stay clear while all values are finite.
     unsafe fn marked(self, values: Self) -> Self;
     unsafe fn is_clear(self) -> bool;
 }
 
+/// Implements the methods of [`Vector`], each by one expression.
+macro_rules! vector_methods {
+    ($(fn $name:ident($($parameters:tt)*) $(-> $result:ty)? = $body:expr;)*) => {$(
+        #[inline(always)]
+        #[allow(unused_unsafe)]
+        unsafe fn $name($($parameters)*) $(-> $result)? {
+            // SAFETY: the caller gives the guarantees of `Vector`.
+            unsafe { $body }
+        }
+    )*};
+}
+
 impl Vector for [f64; LANES] {
-    #[inline(always)]
-    unsafe fn splat(value: f64) -> Self {
-        [value; LANES]
-    }
-
-    #[inline(always)]
-    unsafe fn load(from: *const f64) -> Self {
-        // SAFETY: the caller vouches for the pointer.
-        unsafe { from.cast::<Self>().read() }
-    }
-
-    #[inline(always)]
-    unsafe fn store(self, to: *mut f64) {
-        // SAFETY: the caller vouches for the pointer.
-        unsafe { to.cast::<Self>().write(self) }
-    }
-
-    #[inline(always)]
-    unsafe fn plus(self, other: Self) -> Self {
-        std::array::from_fn(|k| self[k] + other[k])
-    }
-
-    #[inline(always)]
-    unsafe fn times(self, other: Self) -> Self {
-        std::array::from_fn(|k| self[k] * other[k])
-    }
-
-    #[inline(always)]
-    unsafe fn marked(self, values: Self) -> Self {
-        std::array::from_fn(|k| f64::from_bits(self[k].to_bits() | mark(values[k])))
-    }
-
-    #[inline(always)]
-    unsafe fn is_clear(self) -> bool {
-        self.iter().all(|mark| mark.to_bits() == 0)
+    vector_methods! {
+        fn splat(value: f64) -> Self = [value; LANES];
+        fn load(from: *const f64) -> Self = from.cast::<Self>().read();
+        fn store(self, to: *mut f64) = to.cast::<Self>().write(self);
+        fn plus(self, other: Self) -> Self = from_fn(|k| self[k] + other[k]);
+        fn times(self, other: Self) -> Self = from_fn(|k| self[k] * other[k]);
+        fn marked(self, values: Self) -> Self = from_fn(|k| f64::from_bits(self[k].to_bits() | mark(values[k])));
+        fn is_clear(self) -> bool = self.iter().all(|mark| mark.to_bits() == 0);
     }
 }
 
@@ -114,15 +102,16 @@ unsafe fn unrolled<V: Vector, const COUNT: usize>(
 ) -> bool {
     // SAFETY: the caller vouches for the processor and the range. Every source is read before its place is written.
     unsafe {
-        let (mut marks, mut at) = (V::splat(0.0), range.start);
-        let mut located = [(marks, out); COUNT];
-        for (located, term) in located.iter_mut().zip(&terms[..COUNT]) {
-            *located = (V::splat(term.weight), starts[term.slot].0);
+        let mut marks = V::splat(0.0);
+        let mut at = range.start;
+        let mut operands = [(marks, out); COUNT];
+        for (operands, term) in operands.iter_mut().zip(&terms[..COUNT]) {
+            *operands = (V::splat(term.weight), starts[term.slot].0);
         }
         macro_rules! one_vector {
             () => {
-                let mut sum = located[0].0.times(V::load(located[0].1.add(at)));
-                for (weight, start) in &located[1..] {
+                let mut sum = operands[0].0.times(V::load(operands[0].1.add(at)));
+                for (weight, start) in &operands[1..] {
                     sum = sum.plus(weight.times(V::load(start.add(at))));
                 }
                 sum.store(out.add(at));
@@ -176,7 +165,7 @@ unsafe fn blocks<V: Vector, const WIDTH: usize>(
 
 type Kernel = unsafe fn(&[Start], &[Weighted], *mut f64, Range<usize>) -> bool;
 
-/// The pass for each number of terms up to `UNROLLED`, after the one for any other number.
+/// Entry n is the pass for n terms, up to `UNROLLED`. Entry 0 takes any number.
 pub(super) struct Kernels([Kernel; UNROLLED + 1]);
 
 /// The kernels for one type of vector.
@@ -207,18 +196,8 @@ mod avx {
 
     use super::*;
 
-    macro_rules! intrinsics {
-        ($(fn $name:ident($($parameters:tt)*) $(-> $result:ty)? = $body:expr;)*) => {$(
-            #[inline(always)]
-            unsafe fn $name($($parameters)*) $(-> $result)? {
-                // SAFETY: the caller gives the guarantees of `Vector`.
-                unsafe { $body }
-            }
-        )*};
-    }
-
     impl Vector for __m256d {
-        intrinsics! {
+        vector_methods! {
             fn splat(value: f64) -> Self = _mm256_set1_pd(value);
             fn load(from: *const f64) -> Self = _mm256_loadu_pd(from);
             fn store(self, to: *mut f64) = _mm256_storeu_pd(to, self);

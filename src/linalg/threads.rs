@@ -6,14 +6,15 @@
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 
-/// Called with a member's number and the number of members.
+/// Called with a thread's number and the number of threads.
 type Job<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
 
 #[derive(Default)]
 struct JobSlot {
     job: Option<Job<'static>>,
+    /// Counts the jobs, so that a worker runs each once.
     round: u64,
-    members: usize,
+    threads: usize,
     working: usize,
     all_true: bool,
     closed: bool,
@@ -31,16 +32,16 @@ impl Shared {
         self.slot.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn work(&self, member: usize) {
+    fn work(&self, thread: usize) {
         let mut round = 0;
         loop {
             let idle = |slot: &mut JobSlot| slot.round == round && !slot.closed;
             let slot = self.posted.wait_while(self.lock(), idle).unwrap_or_else(PoisonError::into_inner);
             let (Some(job), false) = (slot.job, slot.closed) else { return };
-            let members = slot.members;
+            let threads = slot.threads;
             round = slot.round;
             drop(slot);
-            let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| job(member, members)));
+            let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| job(thread, threads)));
             let mut slot = self.lock();
             slot.all_true &= result.unwrap_or(false);
             slot.working -= 1;
@@ -56,23 +57,23 @@ pub(super) struct ThreadPool {
 }
 
 impl ThreadPool {
-    /// A pool of up to `members` threads, or `None` where the caller would be alone.
-    pub fn new(members: usize) -> Option<Self> {
-        if members < 2 {
+    /// A pool of up to `threads` threads, or `None` where the caller would be alone.
+    pub fn new(threads: usize) -> Option<Self> {
+        if threads < 2 {
             return None;
         }
         let shared = Arc::new(Shared::default());
-        let spawn = |member| {
+        let spawn = |thread| {
             let shared = Arc::clone(&shared);
-            std::thread::Builder::new().name("glmstep".into()).spawn(move || shared.work(member)).ok()
+            std::thread::Builder::new().name("glmstep".into()).spawn(move || shared.work(thread)).ok()
         };
-        let workers: Vec<_> = (1..members).map_while(spawn).collect();
+        let workers: Vec<_> = (1..threads).map_while(spawn).collect();
         (!workers.is_empty()).then_some(Self { shared, workers })
     }
 
-    /// Runs `job` once on every member, and tells whether all returned true.
+    /// Runs `job` once on every thread, and tells whether all returned true.
     pub fn all(&mut self, job: Job<'_>) -> bool {
-        /// Waits for the workers, also when the caller's own share unwinds.
+        /// Waits for the workers, also when the caller's own part unwinds.
         struct Join<'a>(&'a Shared);
         impl Drop for Join<'_> {
             fn drop(&mut self) {
@@ -81,7 +82,7 @@ impl ThreadPool {
             }
         }
 
-        let members = self.workers.len() + 1;
+        let threads = self.workers.len() + 1;
         let mut slot = self.shared.lock();
         // SAFETY: `Join` keeps this function from returning until every worker is done with the job and the
         // reference is out of the slot, so it is never used beyond its real lifetime.
@@ -90,15 +91,15 @@ impl ThreadPool {
         *slot = JobSlot {
             job: Some(job_for_workers),
             round,
-            members,
-            working: members - 1,
+            threads,
+            working: threads - 1,
             all_true: true,
             closed: false,
         };
         drop(slot);
         let join = Join(&self.shared);
         self.shared.posted.notify_all();
-        let own = job(0, members);
+        let own = job(0, threads);
         drop(join);
         own && self.shared.lock().all_true
     }

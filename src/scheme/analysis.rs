@@ -122,17 +122,18 @@ impl TimeIntegrationScheme {
     pub(crate) fn abscissa_range(&self) -> (f64, f64) {
         let terms = self.phases().iter().flat_map(|phase| &phase.tableau.terms);
         let rows = self.rosenbrock().into_iter().flat_map(|tableau| tableau.alpha.rows());
-        (terms.flat_map(|term| term.c.iter().copied()).chain(rows.map(|row| row.sum())))
-            .fold((0.0, 1.0), |(least, greatest), c| (c.min(least), c.max(greatest)))
+        let abscissae = terms.flat_map(|term| term.c.iter().copied()).chain(rows.map(|row| row.sum()));
+        abscissae.fold((0.0, 1.0), |(min, max), c| (c.min(min), c.max(max)))
     }
 
     /// The computed properties. `None` for the exponential, fractional and second-order schemes, which have no
     /// constant tableau.
     pub fn analysis(&self) -> Option<Analysis> {
         let imex = self.family() == Family::Imex;
-        let (stiff, limiting) =
-            if imex { (Part::Implicit, Part::Explicit) } else { (Part::Whole, Part::Whole) };
-        let (solved, limited, tableau) = (self.stability(stiff)?, self.stability(limiting)?, self.tableau());
+        let explicit_part = if imex { Part::Explicit } else { Part::Whole };
+        let implicit = self.stability(if imex { Part::Implicit } else { Part::Whole })?;
+        let explicit = self.stability(explicit_part)?;
+        let tableau = self.tableau();
         let (order, estimate) = match self.rosenbrock() {
             Some(tableau) => (tableau.computed_order(), tableau.computed_embedded_order()),
             None => (tableau?.computed_order(), tableau?.computed_estimate_order()),
@@ -143,11 +144,11 @@ impl TimeIntegrationScheme {
             stage_order: tableau.map(|tableau| tableau.stage_order_within(order.order)),
             estimate_order: estimate.map(|estimate| estimate.order.min(order.order)),
             zero_stable: tableau.is_none_or(|tableau| tableau.is_zero_stable()),
-            a_stable: solved.is_a_stable(),
-            l_stable: solved.is_l_stable(),
-            real_stability_limit: limited.real_limit(),
-            imaginary_stability_limit: limited.imaginary_limit(),
-            ssp_coefficient: tableau.and_then(|tableau| tableau.ssp_coefficient(limiting)),
+            a_stable: implicit.is_a_stable(),
+            l_stable: implicit.is_l_stable(),
+            real_stability_limit: explicit.real_limit(),
+            imaginary_stability_limit: explicit.imaginary_limit(),
+            ssp_coefficient: tableau.and_then(|tableau| tableau.ssp_coefficient(explicit_part)),
         })
     }
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::generated::GENERATORS;
 use super::name::{fold, single_strings};
-use super::request::Request;
+use super::request::{Request, listed};
 use super::shipped::{self, Shipped};
 use super::{SchemeError, SchemeName, TimeIntegrationScheme};
 use crate::text::{excerpt, nearest};
@@ -71,10 +71,9 @@ impl Catalogue {
     pub fn register_file(&mut self, path: impl AsRef<Path>) -> Result<TimeIntegrationScheme, SchemeError> {
         let loaded = self.load_file(path.as_ref())?;
         let mut extended = self.clone();
-        loaded
-            .names
-            .into_iter()
-            .try_for_each(|name| extended.register(loaded.scheme.clone().renamed(name)))?;
+        for name in loaded.names {
+            extended.register(loaded.scheme.clone().renamed(name))?;
+        }
         *self = extended;
         Ok(loaded.scheme)
     }
@@ -83,36 +82,25 @@ impl Catalogue {
     pub fn get(&self, name: &SchemeName) -> Result<TimeIntegrationScheme, SchemeError> {
         if name.is_path() {
             let scheme = self.load_file(Path::new(name.method.trim()))?.scheme;
-            if !name.variant.is_empty() && fold(&name.variant) != fold(&scheme.name.variant) {
-                let (method, known) = (name.method.clone(), vec![scheme.name.variant]);
-                return Err(SchemeError::UnknownVariant {
-                    method,
-                    variant: excerpt(&name.variant),
-                    known,
-                    nearest: vec![],
-                });
-            }
+            check_variant(&name.method, &name.variant, &scheme.name)?;
             return select(name, vec![Entry::Registered(&scheme)]);
         }
         let name = expand(name)?;
         let (method, variant) = (fold(&name.method), fold(&name.variant));
         let mut fixed = self.entries()?;
         fixed.retain(|entry| fold(&entry.name().method) == method && fold(&entry.name().variant) == variant);
-        let generator =
-            GENERATORS.iter().filter(|generator| fold(generator.method) == method).find_map(|generator| {
-                generator.variants.iter().find(|own| fold(own) == variant).map(|variant| (generator, variant))
-            });
-        match generator {
-            Some((generator, variant))
-                if fixed.iter().all(|entry| !fits(&name, entry.name())) || name.order.is_none() =>
-            {
-                let request =
-                    Request(SchemeName::new(generator.method, variant, name.order, &name.free_parameters));
-                Ok((generator.build)(&request)?.described(generator.description, generator.source))
+        // A registered scheme may fill in an order of a generated family.
+        let has_fixed = name.order.is_some() && fixed.iter().any(|entry| fits(&name, entry.name()));
+        for generator in GENERATORS.iter().filter(|generator| !has_fixed && fold(generator.method) == method)
+        {
+            if let Some(variant) = generator.variants.iter().find(|own| fold(own) == variant) {
+                let name = SchemeName::new(generator.method, variant, name.order, &name.free_parameters);
+                return Ok(
+                    (generator.build)(&Request(name))?.described(generator.description, generator.source)
+                );
             }
-            _ if fixed.is_empty() => Err(self.unknown(&name)?),
-            _ => select(&name, fixed),
         }
+        if fixed.is_empty() { Err(self.unknown(&name)?) } else { select(&name, fixed) }
     }
 
     /// Every scheme under each of its names, with a few members of each generated family, sorted by name.
@@ -121,14 +109,12 @@ impl Catalogue {
     pub fn schemes(&self) -> Vec<TimeIntegrationScheme> {
         let logged = |error: SchemeError| log::error!("{error}");
         let fixed = self.entries().map_err(logged).unwrap_or_default().into_iter().map(Entry::scheme);
-        let members = GENERATORS.iter().flat_map(|generator| {
-            generator
-                .members
-                .iter()
-                .map(|member| self.get(&format!("{}:{member}", generator.method).parse()?))
-        });
+        let generated = GENERATORS
+            .iter()
+            .flat_map(|family| family.members.iter().map(|member| format!("{}:{member}", family.method)))
+            .map(|name| self.get(&name.parse()?));
         let mut schemes: Vec<_> =
-            fixed.chain(members).filter_map(|scheme| scheme.map_err(logged).ok()).collect();
+            fixed.chain(generated).filter_map(|found| found.map_err(logged).ok()).collect();
         schemes.sort_by_cached_key(|TimeIntegrationScheme { name, .. }| {
             (fold(&name.method), fold(&name.variant), name.order, name.to_string())
         });
@@ -136,11 +122,8 @@ impl Catalogue {
     }
 
     fn entries(&self) -> Result<Vec<Entry<'_>>, SchemeError> {
-        Ok(shipped::index()?
-            .iter()
-            .map(Entry::Shipped)
-            .chain(self.registered.iter().map(Entry::Registered))
-            .collect())
+        let shipped = shipped::index()?.iter().map(Entry::Shipped);
+        Ok(shipped.chain(self.registered.iter().map(Entry::Registered)).collect())
     }
 
     /// The error for a method or variant that the catalogue lacks.
@@ -156,8 +139,8 @@ impl Catalogue {
             let words = all.iter().flat_map(|name| [name.method.clone(), name.stem()]);
             let mut nearest = nearest(&name.method, words.chain(single_strings().map(|(string, _)| string)));
             // A variant on its own, such as `rodas4`.
-            let bare: Vec<_> = all.iter().filter(|own| fold(&own.variant) == fold(&name.method)).collect();
-            if let Some(own) = bare.first().filter(|_| !name.method.is_empty()) {
+            let bare = all.iter().find(|own| fold(&own.variant) == fold(&name.method));
+            if let Some(own) = bare.filter(|_| !name.method.is_empty()) {
                 nearest = vec![own.stem()];
             }
             return Ok(SchemeError::UnknownMethod { method: excerpt(&name.method), nearest });
@@ -167,17 +150,13 @@ impl Catalogue {
         known.dedup();
         let with_variant = |variant: &str| SchemeName::new(&first.method, variant, None, &[]).to_string();
         let nearest = match (name.variant.parse::<usize>(), name.order) {
-            // The order in the variant's place, and the reverse.
+            // The user may have put the order in the variant's place, or the variant in the order's.
             (Ok(order), _) if known[0].is_empty() => vec![format!("{}::{order}", first.method)],
             (_, Some(order)) if known.contains(&order.to_string()) => vec![with_variant(&order.to_string())],
             _ => nearest(&name.variant, &known).iter().map(|variant| with_variant(variant)).collect(),
         };
-        Ok(SchemeError::UnknownVariant {
-            method: first.method.clone(),
-            variant: excerpt(&name.variant),
-            known,
-            nearest,
-        })
+        let (method, variant) = (first.method.clone(), excerpt(&name.variant));
+        Ok(SchemeError::UnknownVariant { method, variant, known, nearest })
     }
 }
 
@@ -190,32 +169,29 @@ fn expand(name: &SchemeName) -> Result<SchemeName, SchemeError> {
     if fold(&full.method) == fold(&name.method) {
         return Ok(name.clone());
     }
-    if !name.variant.is_empty() && fold(&name.variant) != fold(&full.variant) {
-        let (method, variant) = (excerpt(&name.method), excerpt(&name.variant));
-        return Err(SchemeError::UnknownVariant {
-            method,
-            variant,
-            known: vec![full.variant],
-            nearest: vec![],
-        });
-    }
+    let scheme = excerpt(&name.method);
+    check_variant(&scheme, &name.variant, &full)?;
     if let (Some(asked), Some(own)) = (name.order, full.order)
         && asked != own
     {
-        return Err(SchemeError::Order {
-            scheme: excerpt(&name.method),
-            order: name.order,
-            valid: own.to_string(),
-        });
+        return Err(SchemeError::Order { scheme, order: name.order, valid: own.to_string() });
     }
     if !name.free_parameters.is_empty() && name.free_parameters != full.free_parameters {
         if !full.free_parameters.is_empty() {
-            let reason = format!("it stands for {full}");
-            return Err(SchemeError::FreeParameters { scheme: excerpt(&name.method), reason });
+            return Err(SchemeError::FreeParameters { scheme, reason: format!("it stands for {full}") });
         }
         full.free_parameters.clone_from(&name.free_parameters);
     }
     Ok(full)
+}
+
+/// Refuses a variant that is given, and is not that of the one scheme that `method` stands for.
+fn check_variant(method: &str, variant: &str, only: &SchemeName) -> Result<(), SchemeError> {
+    if variant.is_empty() || fold(variant) == fold(&only.variant) {
+        return Ok(());
+    }
+    let (method, variant) = (method.to_owned(), excerpt(variant));
+    Err(SchemeError::UnknownVariant { method, variant, known: vec![only.variant.clone()], nearest: vec![] })
 }
 
 /// Whether the order and the free parameters are the entry's, where they are given.
@@ -227,24 +203,25 @@ fn fits(asked: &SchemeName, own: &SchemeName) -> bool {
 /// The one that fits the name, of entries that share its method and variant.
 fn select(name: &SchemeName, mut entries: Vec<Entry>) -> Result<TimeIntegrationScheme, SchemeError> {
     let fitting: Vec<Entry> = entries.iter().copied().filter(|entry| fits(name, entry.name())).collect();
-    let exact = fitting.iter().find(|entry| entry.name().free_parameters == name.free_parameters);
-    if let ([only], _) | (_, Some(only)) = (&fitting[..], exact.filter(|_| name.order.is_some())) {
-        return only.scheme();
+    let is_exact =
+        |entry: &&Entry| name.order.is_some() && entry.name().free_parameters == name.free_parameters;
+    let chosen = if fitting.len() == 1 { fitting.first() } else { fitting.iter().find(is_exact) };
+    if let Some(entry) = chosen {
+        return entry.scheme();
     }
     let scheme = entries[0].name().stem();
     let mut orders: Vec<usize> = entries.iter().filter_map(|entry| entry.name().order).collect();
     orders.sort_unstable();
     orders.dedup();
     if name.order.map_or(orders.len() > 1, |order| !orders.contains(&order)) {
-        return Err(SchemeError::Order { scheme, order: name.order, valid: super::request::listed(&orders) });
+        return Err(SchemeError::Order { scheme, order: name.order, valid: listed(&orders) });
     }
     entries.retain(|entry| name.order.is_none() || entry.name().order == name.order);
-    let reason = match entries.iter().all(|entry| entry.name().free_parameters.is_empty()) {
-        true => "it takes none".to_owned(),
-        false => {
-            let names: Vec<String> = entries.iter().map(|entry| entry.name().to_string()).collect();
-            format!("the choices are {}", names.join(" and "))
-        }
+    let reason = if entries.iter().all(|entry| entry.name().free_parameters.is_empty()) {
+        "it takes none".to_owned()
+    } else {
+        let names: Vec<String> = entries.iter().map(|entry| entry.name().to_string()).collect();
+        format!("the choices are {}", names.join(" and "))
     };
     Err(SchemeError::FreeParameters { scheme, reason })
 }

@@ -91,6 +91,12 @@ pub enum SchemeError {
     },
 }
 
+impl SchemeError {
+    pub(super) fn in_file(self, path: impl Into<PathBuf>) -> Self {
+        Self::File { path: path.into(), error: Box::new(self) }
+    }
+}
+
 fn listed(variants: &[String]) -> String {
     let word = |variant: &String| if variant.is_empty() { "none".to_owned() } else { format!("`{variant}`") };
     variants.iter().map(word).collect::<Vec<_>>().join(", ")

@@ -50,14 +50,14 @@ impl TimeIntegrationScheme {
     /// If `tableau` has Nordsieck inputs, a Runge–Kutta method at the end of the start-up is made to supply them.
     /// `name` is `METHOD[:VARIANT]`.
     pub fn from_tableaux(name: &str, start_up: Vec<Tableau>, tableau: Tableau) -> Result<Self, SchemeError> {
-        let name = own_name(name.parse()?, tableau.order)?;
+        let name = checked_name(name.parse()?, tableau.order)?;
         let phase = |(k, tableau)| Phase { name: format!("start-up {k}"), tableau };
         Self::general_linear(name, (1..).zip(start_up).map(phase).collect(), tableau)
     }
 
     /// A Rosenbrock scheme. `name` is `METHOD[:VARIANT]`.
     pub fn from_rosenbrock(name: &str, tableau: RosenbrockTableau) -> Result<Self, SchemeError> {
-        Ok(Self::with_method(own_name(name.parse()?, tableau.order)?, Method::Rosenbrock(tableau)))
+        Ok(Self::with_method(checked_name(name.parse()?, tableau.order)?, Method::Rosenbrock(tableau)))
     }
 
     /// Every shipped scheme under each of its names, with a few members of each generated family.
@@ -96,7 +96,7 @@ impl TimeIntegrationScheme {
 }
 
 /// The name of a user's scheme with its order filled in, if the catalogue could find it again.
-pub(super) fn own_name(name: SchemeName, order: usize) -> Result<SchemeName, SchemeError> {
+pub(super) fn checked_name(name: SchemeName, order: usize) -> Result<SchemeName, SchemeError> {
     let plain = |word: &str| word.chars().all(|c| c.is_alphanumeric() || "_-+".contains(c));
     let reason = if name.method.is_empty() || !plain(&name.method) || !plain(&name.variant) {
         "a method and a variant are made of letters, digits, `_`, `-` and `+`".to_owned()
@@ -110,13 +110,14 @@ pub(super) fn own_name(name: SchemeName, order: usize) -> Result<SchemeName, Sch
     Err(SchemeError::Name { text: crate::text::excerpt(&name.to_string()), reason })
 }
 
-/// The start-up and the scheme as one list, if each phase finds its inputs and the order survives.
+/// The start-up and the scheme as one list, if each phase gets its inputs and none is of too low an order.
 pub(super) fn phases(
     name: &SchemeName,
     mut phases: Vec<Phase>,
     tableau: Tableau,
 ) -> Result<Vec<Phase>, SchemeError> {
-    let (order, parts) = (tableau.order, tableau.parts());
+    let order = tableau.order;
+    let parts = tableau.parts();
     if let Some(last) = phases.last_mut().filter(|last| last.tableau.is_runge_kutta())
         && tableau.nordsieck_orders().next().is_some()
     {
@@ -126,15 +127,15 @@ pub(super) fn phases(
     phases.push(Phase { name: name.to_string(), tableau });
     for (done, Phase { name, tableau }) in phases.iter().enumerate() {
         let lag = tableau.inputs.iter().map(|input| input.steps_back()).max().unwrap_or(0);
-        let made = |input| done > 0 && phases[done - 1].tableau.outputs.contains(input);
-        let unmade = tableau.inputs.iter().find(|&input| match input {
-            Input::Nordsieck { order } => *order > 1 && !made(input),
-            Input::GlobalError => done > 0 && !made(input),
+        let is_supplied = |input| done > 0 && phases[done - 1].tableau.outputs.contains(input);
+        let missing = tableau.inputs.iter().find(|&input| match input {
+            Input::Nordsieck { order } => *order > 1 && !is_supplied(input),
+            Input::GlobalError => done > 0 && !is_supplied(input),
             _ => false,
         });
         let reason = if lag > done {
             format!("{name} looks {lag} steps back, so it needs {lag} phases before it, not {done}")
-        } else if let Some(input) = unmade {
+        } else if let Some(input) = missing {
             format!("{name} needs {input}, which the phase before it does not make")
         } else if tableau.parts() != parts {
             format!("{name} and the scheme must both be IMEX pairs, or neither")

@@ -1,16 +1,16 @@
 //! The parameters of a fractional scheme.
 
 use super::contour::Contour;
+use super::request::whole_number;
 
-/// The highest order, which is also the number of terms in a quadrature rule.
-pub(crate) const MAX_TERMS: usize = 4;
-/// The max points on a contour, and the largest base. Far fewer reach round-off.
-pub(crate) const MAX_MODES: usize = 128;
-const MAX_BASE: usize = 64;
 /// α, the base, nQuadPts, σ, μ₀ and ν, where they are not given. They are Nektar++'s.
 const DEFAULTS: [f64; 6] = [0.3, 4.0, 20.0, 0.0, 8.0, 0.6];
-/// A contour is refused if it misses the kernel by more than the first, and reported above the second.
-const KERNEL_ERRORS: (f64, f64) = (1e-4, 1e-8);
+/// The largest ratio between the time scales of successive contours.
+const MAX_BASE: usize = 64;
+/// A contour that misses the kernel by more than this, relatively, is refused.
+const MAX_KERNEL_ERROR: f64 = 1e-4;
+/// One that misses it by more than this gets a warning.
+const WARNED_KERNEL_ERROR: f64 = 1e-8;
 
 /// A fractional scheme.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +29,11 @@ pub(crate) struct Fractional {
 }
 
 impl Fractional {
+    /// The highest order, which is also the number of terms in a quadrature rule.
+    pub const MAX_ORDER: usize = 4;
+    /// The most points on a contour. Far fewer reach round-off.
+    pub const MAX_POINTS: usize = 128;
+
     /// The scheme with none, one (α), two (α, base) or all six free parameters, or what is wrong with them.
     pub fn new(order: usize, implicit: bool, free: &[f64]) -> Result<Self, String> {
         if !matches!(free.len(), 0 | 1 | 2 | 6) {
@@ -37,18 +42,11 @@ impl Fractional {
         let mut all = DEFAULTS;
         all[..free.len()].copy_from_slice(free);
         let [alpha, base, points, sigma, mu0, nu] = all;
-        let whole = |name: &str, value: f64, min: usize, max: usize| {
-            let count = value as usize;
-            let fits = count as f64 == value && (min..=max).contains(&count);
-            fits.then_some(count)
-                .ok_or(format!("{name} must be a whole number from {min} to {max}, not {value}"))
-        };
-        let order = whole("the order", order as f64, 1, MAX_TERMS)?;
         if !(alpha > 0.0 && alpha < 1.0) {
             return Err(format!("α must lie strictly between 0 and 1, not {alpha}"));
         }
-        let base = whole("the base", base, 2, MAX_BASE)?;
-        let quadrature_points = whole("nQuadPts", points, 2, MAX_MODES)?;
+        let base = whole_number("the base", base, 2..=MAX_BASE)?;
+        let quadrature_points = whole_number("nQuadPts", points, 2..=Self::MAX_POINTS)?;
         if !(mu0 > 0.0 && nu > 0.0 && sigma + mu0 > 0.0 && (sigma + mu0 + nu).is_finite()) {
             return Err(format!(
                 "the contour must enclose the origin, so μ0, ν and σ + μ0 must be positive; σ = {sigma}, μ0 = {mu0}, ν = {nu}"
@@ -56,16 +54,14 @@ impl Fractional {
         }
         let scheme = Self { order, implicit, alpha, base, quadrature_points, sigma, mu0, nu };
         let error = Contour::new(&scheme).map_or(f64::INFINITY, |contour| contour.error);
-        let shortfall = || {
-            format!(
-                "the Talbot contour misses the kernel by {error:.0e}; raise nQuadPts, lower the base, or move σ, μ0 and ν towards 0, 8 and 0.6"
-            )
-        };
-        if error.is_nan() || error > KERNEL_ERRORS.0 {
-            return Err(shortfall());
+        let shortfall = format!(
+            "the Talbot contour misses the kernel by {error:.0e}; raise nQuadPts, lower the base, or move σ, μ0 and ν towards 0, 8 and 0.6"
+        );
+        if error.is_nan() || error > MAX_KERNEL_ERROR {
+            return Err(shortfall);
         }
-        if error > KERNEL_ERRORS.1 {
-            log::warn!("{}", shortfall());
+        if error > WARNED_KERNEL_ERROR {
+            log::warn!("{shortfall}");
         }
         Ok(scheme)
     }

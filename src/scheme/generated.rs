@@ -4,20 +4,19 @@ use ndarray::array;
 
 use super::factory::phases;
 use super::request::Request;
-use super::{Catalogue, Method, Phase, SchemeError, TimeIntegrationScheme};
-use super::{Exponential, Fractional};
+use super::{Catalogue, Exponential, Fractional, Method, Phase, SchemeError, TimeIntegrationScheme};
 use crate::tableau::generate::{self, Substep, Treatment};
 use crate::tableau::polynomial::Nodes;
-use crate::tableau::{Part, Tableau};
+use crate::tableau::{Part, Tableau, TableauError};
 
 type Built = Result<TimeIntegrationScheme, SchemeError>;
 
 /// The most stages of a collocation method.
-const MOST_STAGES: usize = 20;
+const MAX_STAGES: usize = 20;
 /// The most nodes of a deferred correction.
-const MOST_NODES: usize = 12;
+const MAX_NODES: usize = 12;
 /// The most rows of an extrapolation table. Their weights magnify round-off by up to 5e5.
-const MOST_ROWS: usize = 12;
+const MAX_ROWS: usize = 12;
 
 /// A family of schemes.
 pub(super) struct Generator {
@@ -109,9 +108,7 @@ pub(super) const GENERATORS: &[Generator] = &[
         members: &[":2", ":4", ":6"],
         description: "Collocation at s Gauss nodes, of order 2s; symplectic",
         source: HAIRER_WANNER,
-        build: |request| {
-            request.one_step(&[], generate::collocation(Nodes::Gauss, stages(request, Nodes::Gauss)?)?)
-        },
+        build: |request| fully_implicit(request, Nodes::Gauss, |s| generate::collocation(Nodes::Gauss, s)),
     },
     Generator {
         method: "RadauIIA",
@@ -119,7 +116,7 @@ pub(super) const GENERATORS: &[Generator] = &[
         members: &[":1", ":3", ":5"],
         description: "Collocation at s right Radau nodes, of order 2s − 1",
         source: HAIRER_WANNER,
-        build: |request| request.one_step(&[], generate::radau_iia(stages(request, Nodes::Radau)?)?),
+        build: |request| fully_implicit(request, Nodes::Radau, generate::radau_iia),
     },
     Generator {
         method: "LobattoIIIA",
@@ -128,7 +125,7 @@ pub(super) const GENERATORS: &[Generator] = &[
         description: "Collocation at s Lobatto nodes, of order 2s − 2",
         source: HAIRER_WANNER,
         build: |request| {
-            request.one_step(&[], generate::collocation(Nodes::Lobatto, stages(request, Nodes::Lobatto)?)?)
+            fully_implicit(request, Nodes::Lobatto, |s| generate::collocation(Nodes::Lobatto, s))
         },
     },
     Generator {
@@ -137,7 +134,7 @@ pub(super) const GENERATORS: &[Generator] = &[
         members: &[":2", ":4", ":6"],
         description: "The strongly damping method on s Lobatto nodes, of order 2s − 2",
         source: HAIRER_WANNER,
-        build: |request| request.one_step(&[], generate::lobatto_iiic(stages(request, Nodes::Lobatto)?)?),
+        build: |request| fully_implicit(request, Nodes::Lobatto, generate::lobatto_iiic),
     },
     Generator {
         method: "ssp",
@@ -216,13 +213,10 @@ pub(super) const GENERATORS: &[Generator] = &[
         description: "Caputo derivative by fast convolution; takes α, base, nQuadPts, σ, μ0 and ν",
         source: "Schädle, López-Fernández and Lubich, SIAM J. Sci. Comput. 28 (2006) 421–438",
         build: |request| {
-            let (order, free) = (request.order(1..=4)?, &request.0.free_parameters);
-            let scheme = Fractional::new(order, request.variant() == "Implicit", free);
-            Ok(request.scheme(
-                order,
-                free,
-                Method::Fractional(scheme.map_err(|reason| request.refuse(reason))?),
-            ))
+            let order = request.order(1..=Fractional::MAX_ORDER)?;
+            let scheme = Fractional::new(order, request.variant() == "Implicit", request.free());
+            let scheme = scheme.map_err(|reason| request.refuse(reason))?;
+            Ok(request.scheme(order, request.free(), Method::Fractional(scheme)))
         },
     },
     Generator {
@@ -236,7 +230,7 @@ pub(super) const GENERATORS: &[Generator] = &[
 ];
 
 fn deferred_correction(request: &Request, treatment: Treatment) -> Built {
-    let &[theta, count] = &request.0.free_parameters[..] else {
+    let &[theta, count] = request.free() else {
         return Err(request.refuse("it takes two, θ and the number of nodes"));
     };
     let family = match request.variant() {
@@ -246,7 +240,7 @@ fn deferred_correction(request: &Request, treatment: Treatment) -> Built {
         _ => Nodes::Gauss,
     };
     let theta = request.fraction("θ", theta)?;
-    let nodes = request.count("the number of nodes", count, family.fewest()..=MOST_NODES)?;
+    let nodes = request.count("the number of nodes", count, family.fewest()..=MAX_NODES)?;
     let order = request.order(1..=family.order(nodes).min((Tableau::MAX_STAGES - 1) / nodes))?;
     request.one_step(&[theta, count], generate::deferred_correction(treatment, family, nodes, theta, order)?)
 }
@@ -260,22 +254,19 @@ fn extrapolation(request: &Request) -> Built {
         "ImplicitMidpoint" => Substep::ImplicitMidpoint,
         _ => Substep::Euler(Treatment::Explicit),
     };
-    let order = request.order((1..=MOST_ROWS).map(|rows| rows * substep.gain()))?;
+    let order = request.order((1..=MAX_ROWS).map(|rows| rows * substep.gain()))?;
     request.one_step(&[], generate::extrapolation(substep, order)?)
 }
 
 fn extrapolated_imex(request: &Request) -> Built {
     request.no_parameters()?;
-    let highest = request.order(2..=MOST_ROWS)?;
+    let highest = request.order(2..=MAX_ROWS)?;
     let level = |order| {
         let tableau = generate::extrapolation(Substep::Euler(Treatment::Imex), order)?;
         Ok(Phase { name: request.name(order, &[]).to_string(), tableau })
     };
-    Ok(request.scheme(
-        highest,
-        &[],
-        Method::VariableOrder((2..=highest).map(level).collect::<Result<_, SchemeError>>()?),
-    ))
+    let levels = (2..=highest).map(level).collect::<Result<_, SchemeError>>()?;
+    Ok(request.scheme(highest, &[], Method::VariableOrder(levels)))
 }
 
 /// The start-up is L-stable, stiffly accurate, and of at least the full order.
@@ -293,15 +284,20 @@ fn backward_differentiation(request: &Request) -> Built {
     Ok(request.scheme(order, &[], Method::Bdf(phases)))
 }
 
-/// The stage count that gives the order asked for.
-fn stages(request: &Request, family: Nodes) -> Result<usize, SchemeError> {
+/// The tableau on as many nodes of a family as give the order asked for. Each node adds two orders.
+fn fully_implicit(
+    request: &Request,
+    family: Nodes,
+    build: fn(usize) -> Result<Tableau, TableauError>,
+) -> Built {
     request.no_parameters()?;
-    let order = request.order((family.fewest()..=MOST_STAGES).map(|stages| family.order(stages)))?;
-    Ok(family.fewest() + (order - family.order(family.fewest())) / 2)
+    let order = request.order((family.fewest()..=MAX_STAGES).map(|stages| family.order(stages)))?;
+    request.one_step(&[], build(family.fewest() + (order - family.order(family.fewest())) / 2)?)
 }
 
 fn strong_stability(request: &Request) -> Built {
-    let (what, second_order) = ("the number of stages", request.variant() == "rks2");
+    let what = "the number of stages";
+    let second_order = request.variant() == "rks2";
     let value = request.parameter(what, if second_order { 5.0 } else { 9.0 })?;
     let stages = request.count(what, value, 2..=Tableau::MAX_STAGES)?;
     let tableau = match stages.isqrt() {
@@ -319,7 +315,7 @@ fn theta(request: &Request) -> Built {
 }
 
 fn alpha(request: &Request) -> Built {
-    let free = match &request.0.free_parameters[..] {
+    let free = match request.free() {
         [] => &[1.0],
         free => free,
     };
@@ -347,8 +343,6 @@ fn exponential(request: &Request, order: usize, scheme: Exponential) -> Built {
 fn no_scheme(request: &Request) -> Built {
     let tableau = Tableau::one_step(vec![(Part::Whole, array![[0.0]], array![0.0])], 0)?;
     let name = request.name(request.0.order.unwrap_or(1), &[]);
-    Ok(TimeIntegrationScheme {
-        order: 0,
-        ..TimeIntegrationScheme::general_linear(name, Vec::new(), tableau)?
-    })
+    let scheme = TimeIntegrationScheme::general_linear(name, Vec::new(), tableau)?;
+    Ok(TimeIntegrationScheme { order: 0, ..scheme })
 }

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::factory::own_name;
+use super::factory::checked_name;
 use super::{Catalogue, Method, Phase, SchemeError, SchemeName, TimeIntegrationScheme};
 use crate::tableau::Tableau;
 use crate::tableau::file::{Coefficients, Document, Fault};
 use crate::text;
 
 /// The most bytes of a scheme file: enough for an IMEX pair with the most stages, at 30 bytes an entry.
-const LARGEST_FILE: usize = 4 << 20;
+const MAX_FILE_BYTES: usize = 4 << 20;
 
 /// What a file holds.
 pub(super) struct Loaded {
@@ -20,9 +20,8 @@ pub(super) struct Loaded {
 
 impl Catalogue {
     pub(super) fn load_file(&self, path: &Path) -> Result<Loaded, SchemeError> {
-        let loaded =
-            text::read(path, LARGEST_FILE).map_err(SchemeError::from).and_then(|text| self.load(&text));
-        loaded.map_err(|error| SchemeError::File { path: path.to_owned(), error: Box::new(error) })
+        let text = text::read(path, MAX_FILE_BYTES).map_err(SchemeError::from);
+        text.and_then(|text| self.load(&text)).map_err(|error| error.in_file(path))
     }
 
     /// Reads a scheme, and looks up its start-up in this catalogue.
@@ -36,10 +35,8 @@ impl Catalogue {
             }
             Coefficients::Glm(tableau) => {
                 if document.start_up.len() > Tableau::MAX_INPUTS {
-                    return Err(SchemeError::StartUp(format!(
-                        "it has more than {} phases",
-                        Tableau::MAX_INPUTS
-                    )));
+                    let reason = format!("it has more than {} phases", Tableau::MAX_INPUTS);
+                    return Err(SchemeError::StartUp(reason));
                 }
                 let start_up =
                     document.start_up.iter().map(|text| self.phase(text)).collect::<Result<_, _>>()?;
@@ -52,14 +49,11 @@ impl Catalogue {
     /// The last phase of a named scheme.
     pub(super) fn phase(&self, text: &str) -> Result<Phase, SchemeError> {
         let name: SchemeName = text.parse()?;
-        let refuse = |reason| Err(SchemeError::StartUp(format!("`{}` {reason}", text::excerpt(text))));
+        let refuse = |reason| SchemeError::StartUp(format!("`{}` {reason}", text::excerpt(text)));
         if name.is_path() {
-            return refuse("is a file; a phase must be a scheme of the catalogue");
+            return Err(refuse("is a file; a phase must be a scheme of the catalogue"));
         }
-        match self.get(&name)?.phases().last() {
-            Some(phase) => Ok(phase.clone()),
-            None => refuse("is no general linear method"),
-        }
+        self.get(&name)?.phases().last().cloned().ok_or_else(|| refuse("is no general linear method"))
     }
 }
 
@@ -76,9 +70,10 @@ fn parse(text: &str) -> Result<Document, SchemeError> {
 fn names(document: &Document) -> Result<Vec<SchemeName>, SchemeError> {
     let own = SchemeName::new(&document.method, &document.variant, None, &document.free_parameters);
     let others = document.also.iter().map(|text| text.parse());
-    std::iter::once(Ok(own)).chain(others).map(|name| own_name(name?, document.order)).collect()
+    std::iter::once(Ok(own)).chain(others).map(|name| checked_name(name?, document.order)).collect()
 }
 
+/// The error for a fault, with its line in `text`.
 fn located(fault: Fault, text: &str) -> SchemeError {
     match fault {
         Fault::Tableau(error) => error.into(),

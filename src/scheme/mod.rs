@@ -19,5 +19,5 @@ pub(crate) use contour::Contour;
 pub(crate) use definition::{Exponential, Method};
 pub use definition::{Phase, TimeIntegrationScheme};
 pub use error::SchemeError;
-pub(crate) use fractional::{Fractional, MAX_MODES, MAX_TERMS};
+pub(crate) use fractional::Fractional;
 pub use name::SchemeName;

@@ -40,8 +40,10 @@ impl SchemeName {
     /// `RadauIIA(3)`. Letter case is ignored. The catalogue need not have the order that results.
     pub fn from_single_string(text: &str) -> Option<Self> {
         let text = fold(text);
-        let mut older = single_strings();
-        older.find(|(string, _)| fold(string) == text).map(|(_, name)| name).or_else(|| numbered(&text))
+        single_strings()
+            .find(|(string, _)| fold(string) == text)
+            .map(|(_, name)| name)
+            .or_else(|| numbered(&text))
     }
 
     /// Whether the method is the path of a scheme file.
@@ -55,7 +57,7 @@ impl SchemeName {
     }
 }
 
-/// The key under which spellings of one word meet.
+/// A word in lower case and without the accent of Nørsett, so that its spellings compare equal.
 pub(super) fn fold(word: &str) -> String {
     word.trim().to_lowercase().replace(['ø', 'ö'], "o")
 }
@@ -145,14 +147,8 @@ impl FromStr for SchemeName {
         if method.is_empty() || words.next().is_some() {
             return Err(refuse("write METHOD[:VARIANT[:ORDER[:P1,P2]]]".to_owned()));
         }
-        let order = match order {
-            "" => None,
-            _ => Some(
-                order
-                    .parse()
-                    .map_err(|_| refuse(format!("the order `{}` is no whole number", excerpt(order))))?,
-            ),
-        };
+        let bad_order = |_| refuse(format!("the order `{}` is no whole number", excerpt(order)));
+        let order = if order.is_empty() { None } else { Some(order.parse().map_err(bad_order)?) };
         let parameter = |word: &str| {
             let reason = |_| refuse(format!("the free parameter `{}` is no finite number", excerpt(word)));
             crate::expr::constant(word).map_err(reason)

@@ -13,6 +13,10 @@ impl Request {
         &self.0.variant
     }
 
+    pub fn free(&self) -> &[f64] {
+        &self.0.free_parameters
+    }
+
     /// The order, which must be one of `valid` and may be left out if that is only one.
     pub fn order(&self, valid: impl IntoIterator<Item = usize>) -> Result<usize, SchemeError> {
         let valid: Vec<usize> = valid.into_iter().collect();
@@ -20,7 +24,7 @@ impl Request {
             (None, &[only]) => Ok(only),
             (Some(order), _) if valid.contains(&order) => Ok(order),
             (order, _) => {
-                let scheme = match self.0.free_parameters.as_slice() {
+                let scheme = match self.free() {
                     [] => self.0.stem(),
                     free => format!("{} with the free parameters {free:?}", self.0.stem()),
                 };
@@ -34,12 +38,12 @@ impl Request {
     }
 
     pub fn no_parameters(&self) -> Result<(), SchemeError> {
-        if self.0.free_parameters.is_empty() { Ok(()) } else { Err(self.refuse("it takes none")) }
+        if self.free().is_empty() { Ok(()) } else { Err(self.refuse("it takes none")) }
     }
 
     /// The one free parameter, or its default.
     pub fn parameter(&self, what: &str, default: f64) -> Result<f64, SchemeError> {
-        match self.0.free_parameters[..] {
+        match *self.free() {
             [] => Ok(default),
             [value] => Ok(value),
             _ => Err(self.refuse(format!("it takes one, {what}"))),
@@ -48,19 +52,15 @@ impl Request {
 
     /// A parameter that lies between 0 and 1.
     pub fn fraction(&self, what: &str, value: f64) -> Result<f64, SchemeError> {
-        match (0.0..=1.0).contains(&value) {
-            true => Ok(value),
-            false => Err(self.refuse(format!("{what} must be from 0 to 1, not {value}"))),
+        if !(0.0..=1.0).contains(&value) {
+            return Err(self.refuse(format!("{what} must be from 0 to 1, not {value}")));
         }
+        Ok(value)
     }
 
     /// A parameter that counts something.
     pub fn count(&self, what: &str, value: f64, range: RangeInclusive<usize>) -> Result<usize, SchemeError> {
-        let (low, high) = (*range.start(), *range.end());
-        let count = range.into_iter().find(|&count| count as f64 == value);
-        count.ok_or_else(|| {
-            self.refuse(format!("{what} must be a whole number from {low} to {high}, not {value}"))
-        })
+        whole_number(what, value, range).map_err(|reason| self.refuse(reason))
     }
 
     /// The full name.
@@ -74,12 +74,16 @@ impl Request {
 
     /// The scheme of a tableau that needs no start-up, and whose order must be the one asked for.
     pub fn one_step(&self, free: &[f64], tableau: Tableau) -> Result<TimeIntegrationScheme, SchemeError> {
-        TimeIntegrationScheme::general_linear(
-            self.name(self.order([tableau.order])?, free),
-            Vec::new(),
-            tableau,
-        )
+        let name = self.name(self.order([tableau.order])?, free);
+        TimeIntegrationScheme::general_linear(name, Vec::new(), tableau)
     }
+}
+
+/// `value` as a whole number within `range`, or why it is none.
+pub(super) fn whole_number(what: &str, value: f64, range: RangeInclusive<usize>) -> Result<usize, String> {
+    let reason =
+        format!("{what} must be a whole number from {} to {}, not {value}", range.start(), range.end());
+    range.into_iter().find(|&count| count as f64 == value).ok_or(reason)
 }
 
 /// Rising orders in words: `2`, `2 or 3`, `1 to 4`, `2, 4, …, 12`.

@@ -3,14 +3,14 @@
 use std::sync::LazyLock;
 
 use super::{Catalogue, SchemeError, SchemeName, TimeIntegrationScheme, load};
-use crate::tableau::Part;
+use crate::tableau::{Part, Tableau};
 
 /// Each file's path and text.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/schemes.rs"));
 
-/// The method whose pairs also come fully implicitly, and what that adds to the variant.
+/// Each pair of this method also gives a scheme of its implicit half alone, whose variant ends in the suffix.
 const ADDITIVE: &str = "arkimex";
-const IMPLICIT: &str = "-implicit";
+const IMPLICIT_SUFFIX: &str = "-implicit";
 
 /// One name of a shipped file.
 pub(super) struct Shipped {
@@ -26,7 +26,8 @@ static INDEX: LazyLock<Result<Vec<Shipped>, (&str, String)>> = LazyLock::new(|| 
     for &(path, text) in FILES {
         for name in load::names_in(text).map_err(|error| (path, error.to_string()))? {
             if name.method == ADDITIVE {
-                let name = SchemeName { variant: format!("{}{IMPLICIT}", name.variant), ..name.clone() };
+                let name =
+                    SchemeName { variant: format!("{}{IMPLICIT_SUFFIX}", name.variant), ..name.clone() };
                 index.push(Shipped { name, path, text, fully_implicit: true });
             }
             index.push(Shipped { name, path, text, fully_implicit: false });
@@ -36,29 +37,19 @@ static INDEX: LazyLock<Result<Vec<Shipped>, (&str, String)>> = LazyLock::new(|| 
 });
 
 pub(super) fn index() -> Result<&'static [Shipped], SchemeError> {
-    INDEX.as_deref().map_err(|(path, message)| {
-        in_file(path, SchemeError::Format { line: None, message: message.clone() })
-    })
-}
-
-fn in_file(path: &str, error: SchemeError) -> SchemeError {
-    SchemeError::File { path: path.into(), error: Box::new(error) }
+    let fault = |message: &String| SchemeError::Format { line: None, message: message.clone() };
+    INDEX.as_deref().map_err(|(path, message)| fault(message).in_file(path))
 }
 
 impl Shipped {
     pub fn scheme(&self) -> Result<TimeIntegrationScheme, SchemeError> {
-        let scheme = Catalogue::new().load(self.text).map_err(|error| in_file(self.path, error))?.scheme;
-        match scheme.tableau().filter(|tableau| self.fully_implicit && tableau.a(Part::Implicit).is_some()) {
-            None => Ok(scheme.renamed(self.name.clone())),
-            Some(pair) => {
-                let description = format!("The implicit half of {scheme}, applied to the whole equation");
-                let whole = TimeIntegrationScheme::general_linear(
-                    self.name.clone(),
-                    Vec::new(),
-                    pair.fully_implicit(),
-                )?;
-                Ok(whole.described(&description, &scheme.source))
-            }
-        }
+        let scheme = Catalogue::new().load(self.text).map_err(|error| error.in_file(self.path))?.scheme;
+        let is_pair = |tableau: &&Tableau| tableau.a(Part::Implicit).is_some();
+        let Some(pair) = scheme.tableau().filter(is_pair).filter(|_| self.fully_implicit) else {
+            return Ok(scheme.renamed(self.name.clone()));
+        };
+        let description = format!("The implicit half of {scheme}, applied to the whole equation");
+        let whole = TimeIntegrationScheme::general_linear(self.name.clone(), vec![], pair.fully_implicit())?;
+        Ok(whole.described(&description, &scheme.source))
     }
 }

@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Damaged;
 
-/// Takes numbers in order. An encoder that can fail remembers the failure itself.
+/// Writes numbers in order. An encoder that can fail remembers the failure itself.
 pub(crate) trait Encoder {
     fn values(&mut self, values: &[f64]);
 
@@ -27,7 +27,7 @@ pub(crate) trait Encoder {
     }
 }
 
-/// Gives back what an [`Encoder`] took, in the same order.
+/// Reads what an [`Encoder`] wrote, in the same order.
 pub(crate) trait Decoder {
     fn values(&mut self, values: &mut [f64]) -> Result<(), Damaged>;
 

@@ -40,8 +40,8 @@ impl Polynomial {
             return;
         }
         self.values.resize_with(self.capacity, || vec![0.0; y.len()]);
-        let last =
-            self.times.iter().position(|&time| time == t).unwrap_or(self.times.len().min(self.capacity - 1));
+        let same_time = self.times.iter().position(|&time| time == t);
+        let last = same_time.unwrap_or(self.times.len().min(self.capacity - 1));
         if last == self.times.len() {
             self.times.push(t);
         }
@@ -83,7 +83,7 @@ impl Polynomial {
     }
 
     pub fn load(&mut self, decoder: &mut dyn Decoder, length: usize) -> Result<(), Damaged> {
-        /// Above the stages of any tableau.
+        /// More points than any tableau has stages mean that the count is damaged.
         const MAX_POINTS: usize = 4096;
         let points = decoder.count(MAX_POINTS)?;
         self.clear();

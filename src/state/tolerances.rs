@@ -25,6 +25,7 @@ impl From<f64> for Tolerance {
 }
 
 impl Tolerance {
+    /// The tolerance of each unknown.
     fn expand(&self, what: &'static str, layout: &Layout) -> Result<Vec<f64>> {
         let (given, expected) = match self {
             Self::All(value) => (std::slice::from_ref(value), 1),
@@ -32,10 +33,8 @@ impl Tolerance {
             Self::PerUnknown(values) => (&values[..], layout.unknowns()),
         };
         if given.len() != expected {
-            return Err(Error::invalid(
-                what,
-                format!("{} values are given where {expected} are needed", given.len()),
-            ));
+            let reason = format!("{} values are given where {expected} are needed", given.len());
+            return Err(Error::invalid(what, reason));
         }
         if let Some(bad) = given.iter().find(|value| !(value.is_finite() && **value >= 0.0)) {
             return Err(Error::invalid(what, format!("{bad} is not a finite number of at least zero")));
@@ -78,17 +77,13 @@ impl ErrorWeights {
         let mut absolute = tolerances.absolute.expand("absolute tolerance", layout)?;
         for (&relative, absolute) in relative.iter().zip(&mut absolute) {
             if *absolute == 0.0 && relative < f64::EPSILON {
-                return Err(Error::invalid(
-                    "tolerances",
-                    "the absolute one is zero and the relative one below round-off",
-                ));
+                let reason = "the absolute one is zero and the relative one below round-off";
+                return Err(Error::invalid("tolerances", reason));
             }
             // So that an unknown which stays at zero gives 0 and not 0/0.
             *absolute = absolute.max(f64::MIN_POSITIVE);
         }
-        if let Some(tight) =
-            relative.iter().find(|&&relative| relative > 0.0 && relative < 0.5 * MIN_RELATIVE)
-        {
+        if let Some(tight) = relative.iter().find(|&&value| value > 0.0 && value < 0.5 * MIN_RELATIVE) {
             log::warn!("the relative tolerance {tight:e} is within round-off, so {MIN_RELATIVE:e} is used");
         }
         relative.iter_mut().for_each(|relative| *relative = relative.max(MIN_RELATIVE));
@@ -112,6 +107,7 @@ impl ErrorWeights {
     }
 
     /// This rank's part of the squared norm of `error`, with |y| the larger of `a` and `b`.
+    /// Four running sums let it vectorise.
     #[inline]
     pub fn squares(&self, error: &[f64], a: &[f64], b: &[f64]) -> f64 {
         let n = error.len();

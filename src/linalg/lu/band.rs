@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 
 use num_complex::Complex64;
 
-use super::{Entry, divide_by_pivot, eliminate, largest};
+use super::{Entry, all_finite, divide_by_pivot, eliminate, largest};
 use crate::linalg::Matrix;
 
 /// Factors in LAPACK's band storage: entry (i, j) lies in row lower + upper + i − j of column j, and the first
@@ -14,8 +14,8 @@ pub(crate) struct Band<T> {
     upper: usize,
     factors: Vec<T>,
     pivots: Vec<c_int>,
-    /// The upper diagonals that are in use after pivoting.
-    reach: usize,
+    /// The upper diagonals of U that are in use after pivoting.
+    upper_used: usize,
 }
 
 /// LAPACK's routines for one type of number.
@@ -38,13 +38,23 @@ macro_rules! routines {
 
             fn gbtrs(band: &Band<Self>, x: &mut [Self]) {
                 let ([n, lower, upper, rows], mut info) = (band.dimensions(), 0);
-                let (factors, pivots, plain) =
+                let (factors, pivots, no_transpose) =
                     (band.factors.as_ptr().cast(), band.pivots.as_ptr(), b'N' as c_char);
                 let x = x[..band.pivots.len()].as_mut_ptr().cast();
                 // SAFETY: as in `gbtrf`; `x` is n long, and every pivot is a row number, as `new` or `gbtrf` left it.
                 unsafe {
                     lapack_sys::$gbtrs(
-                        &plain, &n, &lower, &upper, &1, factors, &rows, pivots, x, &n, &mut info,
+                        &no_transpose,
+                        &n,
+                        &lower,
+                        &upper,
+                        &1,
+                        factors,
+                        &rows,
+                        pivots,
+                        x,
+                        &n,
+                        &mut info,
                     )
                 };
             }
@@ -62,7 +72,7 @@ impl<T: Entry> Band<T> {
         let mut factors = Vec::new();
         factors.try_reserve_exact(places).ok()?;
         factors.resize(places, T::ZERO);
-        Some(Self { lower, upper, factors, pivots: vec![1; size], reach: 0 })
+        Some(Self { lower, upper, factors, pivots: vec![1; size], upper_used: 0 })
     }
 
     fn rows(&self) -> usize {
@@ -75,32 +85,30 @@ impl<T: Entry> Band<T> {
 
     /// Factors a banded [`Matrix`] of the same widths, whose entries are `values`.
     pub fn factor(&mut self, values: &[T]) -> bool {
-        self.factor_with(values, |band| {
-            let (rows, lower) = (band.rows(), band.lower);
-            band.factors.fill(T::ZERO);
-            for (to, from) in band.factors.chunks_exact_mut(rows).zip(values.chunks_exact(rows - lower)) {
-                to[lower..].copy_from_slice(from);
-            }
-        })
+        let rows = self.rows();
+        self.factors.fill(T::ZERO);
+        for (to, from) in self.factors.chunks_exact_mut(rows).zip(values.chunks_exact(rows - self.lower)) {
+            to[self.lower..].copy_from_slice(from);
+        }
+        self.factor_in_place(values)
     }
 
     /// Factors a matrix of any shape. `positions` gives each unknown's place in the band.
     pub fn factor_reordered(&mut self, shape: &Matrix, values: &[T], positions: &[usize]) -> bool {
-        self.factor_with(values, |band| {
-            let (rows, middle) = (band.rows(), band.lower + band.upper);
-            band.factors.fill(T::ZERO);
-            for (column, j) in positions.iter().enumerate() {
-                for (row, place) in shape.column(column) {
-                    band.factors[j * rows + middle + positions[row] - j] = values[place];
-                }
+        let (rows, diagonal) = (self.rows(), self.lower + self.upper);
+        self.factors.fill(T::ZERO);
+        for (column, j) in positions.iter().enumerate() {
+            for (row, place) in shape.column(column) {
+                self.factors[j * rows + diagonal + positions[row] - j] = values[place];
             }
-        })
+        }
+        self.factor_in_place(values)
     }
 
-    fn factor_with(&mut self, values: &[T], load: impl FnOnce(&mut Self)) -> bool {
-        load(self);
+    /// Factors the band, into which `values` have been copied.
+    fn factor_in_place(&mut self, values: &[T]) -> bool {
         if self.lower >= T::LAPACK_FROM_WIDTH {
-            return values.iter().all(|value| value.size().is_finite()) && T::gbtrf(self);
+            return all_finite(values) && T::gbtrf(self);
         }
         let (lower, upper) = (self.lower, self.upper);
         unrolled!(if lower == upper { lower } else { 0 }, [1 2 3 4], N => self.eliminate_columns(N, N),
@@ -110,28 +118,31 @@ impl<T: Entry> Band<T> {
     /// The places of the last columns that lie below the matrix hold zeros, so all columns are alike.
     #[inline(always)]
     fn eliminate_columns(&mut self, lower: usize, upper: usize) -> bool {
-        let (rows, middle, mut last, mut reach) = (2 * lower + upper + 1, lower + upper, 0, 0);
+        let (rows, diagonal) = (2 * lower + upper + 1, lower + upper);
+        // The last column that an exchange of rows has filled.
+        let mut last = 0;
+        let mut upper_used = 0;
         for (k, stored) in self.pivots.iter_mut().enumerate() {
             let (column, later) = self.factors[k * rows..].split_at_mut(rows);
-            let pivot = largest(&column[middle..]);
+            let pivot = largest(&column[diagonal..]);
             *stored = (k + pivot + 1) as c_int;
             last = last.max(k + pivot + upper);
-            reach = reach.max(last - k);
+            upper_used = upper_used.max(last - k);
             if pivot != 0 {
-                column.swap(middle, middle + pivot);
+                column.swap(diagonal, diagonal + pivot);
                 for (offset, other) in later.chunks_exact_mut(rows).take(last - k).enumerate() {
-                    other[middle - offset - 1..].swap(0, pivot);
+                    other[diagonal - offset - 1..].swap(0, pivot);
                 }
             }
-            if !divide_by_pivot(column, middle) {
+            if !divide_by_pivot(column, diagonal) {
                 return false;
             }
             for (offset, other) in later.chunks_exact_mut(rows).take(last - k).enumerate() {
-                let other = &mut other[middle - offset - 1..][..=lower];
-                eliminate(other[0], &column[middle + 1..], &mut other[1..]);
+                let other = &mut other[diagonal - offset - 1..][..=lower];
+                eliminate(other[0], &column[diagonal + 1..], &mut other[1..]);
             }
         }
-        self.reach = reach;
+        self.upper_used = upper_used;
         true
     }
 
@@ -140,27 +151,27 @@ impl<T: Entry> Band<T> {
             return T::gbtrs(self, x);
         }
         unrolled!(self.lower, [1 2 3 4 5 6], N => self.forward_in_registers::<N>(x), self.forward(x));
-        unrolled!(self.reach, [1 2 3 4 5 6 7 8], N => self.backward_in_registers::<N>(x), self.backward(x));
+        unrolled!(self.upper_used, [1 2 3 4 5 6 7 8], N => self.backward_in_registers::<N>(x), self.backward(x));
     }
 
     fn forward(&self, x: &mut [T]) {
-        let middle = self.lower + self.upper;
+        let diagonal = self.lower + self.upper;
         for (k, (column, &pivot)) in self.factors.chunks_exact(self.rows()).zip(&self.pivots).enumerate() {
             x.swap(k, pivot as usize - 1);
-            eliminate(x[k], &column[middle + 1..], &mut x[k + 1..]);
+            eliminate(x[k], &column[diagonal + 1..], &mut x[k + 1..]);
         }
     }
 
     fn backward(&self, x: &mut [T]) {
-        let middle = self.lower + self.upper;
+        let diagonal = self.lower + self.upper;
         for (k, column) in self.factors.chunks_exact(self.rows()).enumerate().rev() {
-            let above = self.reach.min(k);
-            eliminate(x[k], &column[middle - above..middle], &mut x[k - above..k]);
-            x[k] *= column[middle];
+            let above = self.upper_used.min(k);
+            eliminate(x[k], &column[diagonal - above..diagonal], &mut x[k - above..k]);
+            x[k] *= column[diagonal];
         }
     }
 
-    /// Each unknown waits for the last, so the `N` that a column changes are kept out of memory.
+    /// Each unknown depends on the one before, so the `N` values that a column changes stay in registers.
     fn forward_in_registers<const N: usize>(&self, x: &mut [T]) {
         let entry = |x: &[T], i: usize| x.get(i).copied().unwrap_or(T::ZERO);
         let mut window: [T; N] = std::array::from_fn(|i| entry(x, i));
@@ -168,7 +179,7 @@ impl<T: Entry> Band<T> {
             let mut known = window[0];
             window = std::array::from_fn(|i| if i + 1 < N { window[i + 1] } else { entry(x, k + N) });
             if pivot as usize != k + 1 {
-                // Through memory, so that the usual case has a branch and no selection to wait for.
+                // The swap goes through memory, so that it compiles to a branch and not to selects that slow every row.
                 let mut spilled = std::hint::black_box(window);
                 std::mem::swap(&mut known, &mut spilled[pivot as usize - k - 2]);
                 window = spilled;

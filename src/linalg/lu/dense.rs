@@ -3,7 +3,7 @@
 use ndarray::{Array2, OwnedRepr, ShapeBuilder, aview_mut1};
 use ndarray_linalg::{FactorizeInto, LUFactorized, Solve};
 
-use super::{Entry, divide_by_pivot, eliminate, largest};
+use super::{Entry, all_finite, divide_by_pivot, eliminate, largest};
 
 pub(crate) enum Dense<T: Entry> {
     /// L and U by columns, as [`divide_by_pivot`] leaves them.
@@ -30,7 +30,7 @@ impl<T: Entry> Dense<T> {
         match self {
             Self::Large { size, factors } => {
                 *factors = None;
-                if values.iter().all(|value| value.size().is_finite()) {
+                if all_finite(values) {
                     let matrix = Array2::from_shape_vec((*size, *size).f(), values.to_vec()).ok();
                     *factors =
                         matrix.and_then(|matrix| on_large_stack(*size, || matrix.factorize_into().ok())?);

@@ -19,6 +19,8 @@ mod band;
 mod dense;
 mod factors;
 mod ordering;
+#[cfg(feature = "sparse")]
+mod sparse;
 #[cfg(test)]
 mod tests;
 
@@ -55,11 +57,6 @@ pub(crate) trait Entry: Lapack<Real = f64> + Send + band::Routines + SparseEntry
     /// |re| + |im|, which is as good as the modulus for choosing pivots.
     fn size(self) -> f64;
 
-    /// Whether it is finite and not zero.
-    fn is_pivot(self) -> bool {
-        self.size() > 0.0 && self.size() < f64::INFINITY
-    }
-
     fn reciprocal(self) -> Self;
 }
 
@@ -91,7 +88,8 @@ impl Entry for Complex64 {
 
     #[inline]
     fn reciprocal(self) -> Self {
-        if (1e-100..1e100).contains(&self.size()) {
+        const SAFE_TO_SQUARE: std::ops::Range<f64> = 1e-100..1e100;
+        if SAFE_TO_SQUARE.contains(&self.size()) {
             return self.conj() * (1.0 / self.norm_sqr());
         }
         let scale = 1.0 / self.size();
@@ -158,8 +156,9 @@ impl<T: Entry> Lu<T> {
     }
 }
 
-#[cfg(feature = "sparse")]
-mod sparse;
+fn all_finite<T: Entry>(values: &[T]) -> bool {
+    values.iter().all(|value| value.size().is_finite())
+}
 
 /// y −= a x.
 #[inline]
@@ -172,11 +171,11 @@ fn eliminate<T: Entry>(a: T, x: &[T], y: &mut [T]) {
 /// The part above the diagonal is divided too, which takes the scaling off the critical path of back substitution.
 #[inline(always)]
 fn divide_by_pivot<T: Entry>(column: &mut [T], diagonal: usize) -> bool {
-    let regular = column[diagonal].is_pivot();
+    let size = column[diagonal].size();
     let reciprocal = column[diagonal].reciprocal();
     column.iter_mut().for_each(|entry| *entry *= reciprocal);
     column[diagonal] = reciprocal;
-    regular
+    size > 0.0 && size < f64::INFINITY
 }
 
 /// The position of the largest entry.

@@ -2,6 +2,9 @@
 
 use crate::linalg::Pattern;
 
+/// The breadth-first searches of a component. Each starts where the last one ended, which finds a far end of it.
+const SEARCHES: u8 = 3;
+
 /// Each unknown's position, and the lower and upper bandwidths: reordered, or as they stand if that is narrower.
 pub(super) fn narrowest_band(pattern: &Pattern) -> (Vec<usize>, usize, usize) {
     let n = pattern.size();
@@ -14,25 +17,27 @@ pub(super) fn narrowest_band(pattern: &Pattern) -> (Vec<usize>, usize, usize) {
     let degrees: Vec<usize> = neighbours.iter().map(Vec::len).collect();
     neighbours.iter_mut().for_each(|list| list.sort_by_key(|&other| degrees[other]));
 
-    let (mut order, mut seen) = (Vec::with_capacity(n), vec![0_u8; n]);
-    for first in 0..n {
-        if seen[first] > 0 {
+    let mut order = Vec::with_capacity(n);
+    let mut last_search = vec![0; n];
+    for mut root in 0..n {
+        if last_search[root] > 0 {
             continue;
         }
-        // Each search starts where the last one ended, which finds a far end of the component.
-        let (begin, mut root) = (order.len(), first);
-        for search in 1..=3 {
+        let begin = order.len();
+        for search in 1..=SEARCHES {
             order.truncate(begin);
             order.push(root);
-            seen[root] = search;
+            last_search[root] = search;
             let mut next = begin;
             while let Some(&node) = order.get(next) {
-                order.extend(
-                    neighbours[node]
-                        .iter()
-                        .filter(|&&other| std::mem::replace(&mut seen[other], search) != search),
-                );
-                (root, next) = (node, next + 1);
+                for &other in &neighbours[node] {
+                    if last_search[other] != search {
+                        last_search[other] = search;
+                        order.push(other);
+                    }
+                }
+                root = node;
+                next += 1;
             }
         }
     }

@@ -5,7 +5,7 @@ use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 
-use super::Entry;
+use super::{Entry, all_finite};
 use crate::linalg::Pattern;
 
 pub(crate) struct Sparse<T> {
@@ -29,7 +29,7 @@ impl<T: Entry> Sparse<T> {
 
     pub fn factor(&mut self, values: &[T]) -> bool {
         self.factors = None;
-        if !values.iter().all(|value| value.size().is_finite()) {
+        if !all_finite(values) {
             return false;
         }
         let matrix = SparseColMatRef::new(view(&self.pattern), values);
@@ -37,7 +37,7 @@ impl<T: Entry> Sparse<T> {
         // A zero pivot shows only in a solve.
         let mut probe = vec![T::from_real(1.0); self.pattern.size()];
         self.solve(&mut probe);
-        self.factors.is_some() && probe.iter().all(|value| value.size().is_finite())
+        self.factors.is_some() && all_finite(&probe)
     }
 
     pub fn solve(&self, x: &mut [T]) {

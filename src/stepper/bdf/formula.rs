@@ -20,7 +20,7 @@ impl Formula {
         Self { ages: Vec::with_capacity(highest + 1), predictor: terms(), known: terms(), gamma: 1.0 }
     }
 
-    /// Becomes the formula whose order is one less than the number of `ages`. After equal steps it already is.
+    /// Computes the formula whose order is one less than the number of `ages`, unless they are the same as before.
     pub fn fit(&mut self, ages: &[f64]) {
         if self.ages == ages {
             return;
@@ -28,7 +28,8 @@ impl Formula {
         self.ages.clear();
         self.ages.extend_from_slice(ages);
         extrapolation(ages, &mut self.predictor);
-        let (order, oldest) = (ages.len() - 1, ages[ages.len() - 1]);
+        let order = ages.len() - 1;
+        let oldest = ages[order];
         self.gamma = 1.0 / ages[..order].iter().map(|age| 1.0 / age).sum::<f64>();
         let scale = self.gamma / oldest;
         self.known.clear();

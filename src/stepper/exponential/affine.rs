@@ -1,4 +1,4 @@
-//! The flow of M y′ = L y + b(t) with Dirichlet data, known through the solver's operators alone.
+//! The flow of M y′ = L y + b(t) with Dirichlet data, known through the host's operators alone.
 //!
 //! Write y = z + q(t), where q is what imposing the data makes of the zero state: g on the Dirichlet unknowns,
 //! and zero free rows of M q. Then z is zero on the boundary and z′ = A z + s(t), with A = M⁻¹ L and
@@ -12,15 +12,17 @@ use crate::linalg::{Buffers, Reduce, Weighted, axpy, lagrange, norm1, scaled};
 use crate::system::Context;
 use crate::tableau::Part;
 
-/// Two products that should agree may differ by this share, which leaves room for an iterative operator.
-const AFFINE_WITHIN: f64 = 1e-7;
+/// Two products that should agree may differ by this fraction, which leaves room for an iterative operator.
+const LINEARITY_TOLERANCE: f64 = 1e-7;
+/// Arguments of L are scaled up by this times h ‖s‖₁. The round-off in b then changes h A x far less than that in x.
+const GAIN_MARGIN: f64 = 1024.0;
 
 pub(super) struct Affine {
     krylov: Krylov,
     operator: Operator,
     /// s at the start of the step, and then how it differs from that at equally spaced times up to the end.
     sources: Vec<Vec<f64>>,
-    /// What φ₁, φ₂, … multiply.
+    /// The vectors that φ₁, φ₂, … multiply.
     vectors: Vec<Vec<f64>>,
 }
 
@@ -35,7 +37,7 @@ struct Operator {
 }
 
 impl Operator {
-    fn move_to(&mut self, cx: &mut Context, t: f64) -> Outcome {
+    fn set_time(&mut self, cx: &mut Context, t: f64) -> Outcome {
         self.t = t;
         self.argument.fill(0.0);
         cx.host.term(Part::Implicit, t, &self.argument, &mut self.offset)
@@ -49,6 +51,11 @@ impl Operator {
         out.iter_mut().zip(&self.offset).for_each(|(out, offset)| *out = factor * (*out - offset));
         Ok(())
     }
+}
+
+/// Entry `i` of a vector in no special direction, of both signs: a quadratic Weyl sequence in the golden ratio.
+fn probe(i: u32) -> f64 {
+    (0.618_033_988_749_895 * f64::from(i % 4099).powi(2)).fract() - 0.3
 }
 
 impl Affine {
@@ -65,7 +72,8 @@ impl Affine {
 
     /// Samples the source over `cx.span()`, and gets the products ready.
     pub fn prepare(&mut self, cx: &mut Context) -> Outcome {
-        let (degree, q) = (self.sources.len() - 1, &mut self.operator.argument);
+        let degree = self.sources.len() - 1;
+        let q = &mut self.operator.argument;
         let mut size = 0.0;
         for (j, source) in self.sources.iter_mut().enumerate() {
             let t = cx.span().at(j as f64 / degree as f64);
@@ -78,29 +86,28 @@ impl Affine {
         if let [first, later @ ..] = &mut self.sources[..] {
             later.iter_mut().for_each(|source| axpy(-1.0, first, source));
         }
-        // The round-off in b then changes h A x by far less than that in x.
-        let gain = 1024.0 * cx.host.total(size)? * cx.span().h.abs();
+        let gain = GAIN_MARGIN * cx.host.total(size)? * cx.span().h.abs();
         if !gain.is_finite() {
             return fail(Cause::NonFinite);
         }
         self.operator.gain = libm::scalbn(1.0, libm::ilogb(gain.max(1.0)));
-        self.check_operator(cx)
+        self.check_linearity(cx)
     }
 
     /// Compares L x at the end of the step with −½ L (−2x) at its start, for an irregular x. An implicit term
     /// that is nonlinear, or whose L changes, would otherwise give a wrong answer in silence.
-    fn check_operator(&mut self, cx: &mut Context) -> Outcome {
+    fn check_linearity(&mut self, cx: &mut Context) -> Outcome {
         let [x, late, early, ..] = &mut self.vectors[..] else { return Ok(()) };
-        x.iter_mut()
-            .zip(1..)
-            .for_each(|(x, i)| *x = (0.618_033_988_749_895 * f64::from(i % 4099).powi(2)).fract() - 0.3);
+        for (x, i) in x.iter_mut().zip(1..) {
+            *x = probe(i);
+        }
         cx.host.equation.clear_dirichlet(x);
-        self.operator.move_to(cx, cx.span().end)?;
+        self.operator.set_time(cx, cx.span().end)?;
         self.operator.product(cx, 1.0, x, late)?;
         cx.host.equation.clear_dirichlet(&mut self.operator.offset);
         let offset = norm1(&self.operator.offset);
         x.iter_mut().for_each(|x| *x *= -2.0);
-        self.operator.move_to(cx, cx.span().start)?;
+        self.operator.set_time(cx, cx.span().start)?;
         self.operator.product(cx, -0.5, x, early)?;
         axpy(-1.0, late, early);
         for vector in [&mut *early, late, &mut self.operator.offset] {
@@ -109,7 +116,7 @@ impl Affine {
         let offsets = (offset + norm1(&self.operator.offset)) / self.operator.gain;
         let mut sizes = [norm1(early), norm1(late) + offsets];
         cx.host.sum(&mut sizes)?;
-        if sizes[0] > AFFINE_WITHIN * sizes[1] {
+        if sizes[0] > LINEARITY_TOLERANCE * sizes[1] {
             let error =
                 OperatorError::fatal("as a matrix-free linear part it must be L y + b(t) with a constant L");
             return fail(Cause::Operator { operator: "implicit", error });
@@ -150,7 +157,6 @@ impl Affine {
             operator.product(cx, tau, x, out)?;
             cx.solve_mass(operator.t, x, out)
         };
-        let vectors: [&[f64]; MAX_FUNCTIONS - 1] = std::array::from_fn(|k| &vectors[k][..]);
-        krylov.apply(cx, &mut product, &vectors, u)
+        krylov.apply(cx, &mut product, vectors, u)
     }
 }

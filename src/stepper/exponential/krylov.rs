@@ -14,11 +14,20 @@ use crate::system::Context;
 
 const MAX_VECTORS: usize = 40;
 const _: () = assert!(MAX_VECTORS < PORTABLE_SIZE, "all ranks must find the same small exponential");
-/// The dimensions at which a space is tried before it is full.
-const TRIED_AT: [usize; 6] = [3, 6, 10, 15, 21, 29];
+/// The dimensions at which the error is checked before the space is full. A check costs a small exponential.
+const CHECKED_DIMENSIONS: [usize; 6] = [3, 6, 10, 15, 21, 29];
 const MAX_SUBSTEPS: usize = 100_000;
-/// A product that keeps less than this share after orthogonalisation lies within the space.
+/// A product that keeps less than this fraction after orthogonalisation lies within the space.
 const BREAKDOWN: f64 = 1e-18;
+/// A tolerance below the unit round-off could not be met.
+const MIN_TOLERANCE: f64 = 1e-16;
+/// A substep changes by `SAFETY` (error/tolerance)^`EXPONENT`, within the two ratios. The exponent is not
+/// −1/dimension, since for a stiff operator the error grows much more slowly than that power of the substep.
+const SAFETY: f64 = 0.95;
+const EXPONENT: f64 = -0.08;
+const MIN_RATIO: f64 = 0.1;
+const MAX_RATIO: f64 = 3.0;
+const DIVERGED: Cause = Cause::Diverged { iteration: "the Krylov approximation of the exponential" };
 
 /// `out` = A x.
 pub(super) type Product<'a> = dyn FnMut(&mut Context, &[f64], &mut [f64]) -> Outcome + 'a;
@@ -33,19 +42,19 @@ pub(super) struct Krylov {
 
 /// The vₖ from k = 1, and the size by which they are divided and the xₖ multiplied.
 struct Forcing<'a> {
-    vectors: &'a [&'a [f64]],
+    vectors: &'a [Vec<f64>],
     scale: f64,
 }
 
 impl Krylov {
     /// For `size` unknowns on this rank and `total` on all.
     pub fn new(size: usize, total: f64) -> Self {
-        let most = (total as usize).saturating_add(MAX_FUNCTIONS).min(MAX_VECTORS) + 1;
+        let vectors = (total as usize).saturating_add(MAX_FUNCTIONS).min(MAX_VECTORS) + 1;
         Self {
-            basis: (0..most).map(|_| vec![0.0; size + MAX_FUNCTIONS]).collect(),
-            hessenberg: vec![[0.0; MAX_VECTORS + 1]; most],
-            exponential: vec![0.0; most * most],
-            work: MatrixFunctions::new(most),
+            basis: (0..vectors).map(|_| vec![0.0; size + MAX_FUNCTIONS]).collect(),
+            hessenberg: vec![[0.0; MAX_VECTORS + 1]; vectors],
+            exponential: vec![0.0; vectors * vectors],
+            work: MatrixFunctions::new(vectors),
         }
     }
 
@@ -54,91 +63,95 @@ impl Krylov {
         &mut self,
         cx: &mut Context,
         product: &mut Product,
-        vectors: &[&[f64]],
+        vectors: &[Vec<f64>],
         u: &mut [f64],
     ) -> Outcome {
-        let mut sizes = [0.0; MAX_FUNCTIONS];
-        sizes.iter_mut().zip(vectors).for_each(|(size, vector)| *size = norm1(vector));
-        cx.host.sum(&mut sizes)?;
-        let used = sizes.iter().rposition(|&size| size != 0.0).map_or(0, |last| last + 1);
-        let mut forcing = Forcing { vectors: &vectors[..used], scale: sizes.iter().sum() };
+        let mut norms = [0.0; MAX_FUNCTIONS];
+        norms.iter_mut().zip(vectors).for_each(|(norm, vector)| *norm = norm1(vector));
+        cx.host.sum(&mut norms)?;
+        let used = norms.iter().rposition(|&norm| norm != 0.0).map_or(0, |last| last + 1);
+        let mut forcing = Forcing { vectors: &vectors[..used], scale: norms.iter().sum() };
         if used > 0 {
             // Squares of the raw values might overflow or vanish.
-            let rough = forcing.scale.max(f64::MIN_POSITIVE);
-            let squares = vectors.iter().flat_map(|vector| *vector).map(|v| (v / rough).powi(2)).sum();
-            forcing.scale = (rough * cx.host.total(squares)?.sqrt()).max(f64::MIN_POSITIVE);
+            let scale = forcing.scale.max(f64::MIN_POSITIVE);
+            let squares = vectors.iter().flatten().map(|v| (v / scale).powi(2)).sum();
+            forcing.scale = (scale * cx.host.total(squares)?.sqrt()).max(f64::MIN_POSITIVE);
         }
-        let (mut left, mut reach) = (1.0, 1.0);
+        let mut remaining = 1.0;
+        let mut trial = 1.0;
         for _ in 0..MAX_SUBSTEPS {
-            let size = self.start(cx, &forcing, 1.0 - left, u)?;
+            let size = self.start(cx, &forcing, 1.0 - remaining, u)?;
             if size == 0.0 {
                 return Ok(());
             }
-            let (dimension, step) = self.substep(cx, product, &forcing, left, &mut reach)?;
+            let (dimension, step) = self.substep(cx, product, &forcing, remaining, &mut trial)?;
             u.fill(0.0);
             for (j, vector) in self.basis[..dimension].iter().enumerate().rev() {
                 axpy(size * self.exponential[j * (dimension + 1)], vector, u);
             }
-            left -= step;
-            if left <= 0.0 {
+            remaining -= step;
+            if remaining <= 0.0 {
                 return Ok(());
             }
         }
-        fail(Cause::Diverged { iteration: "the Krylov approximation of the exponential" })
+        fail(DIVERGED)
     }
 
     /// Makes (u, x) at `theta` the first basis vector, and returns its length.
     fn start(&mut self, cx: &mut Context, forcing: &Forcing, theta: f64, u: &[f64]) -> Outcome<f64> {
-        let rough = cx.host.total(norm1(u))? + forcing.scale;
-        if !rough.is_finite() {
+        let scale = cx.host.total(norm1(u))? + forcing.scale;
+        if !scale.is_finite() {
             return fail(Cause::NonFinite);
         }
-        if rough == 0.0 {
+        if scale == 0.0 {
             return Ok(0.0);
         }
-        let (own, shared) = self.basis[0].split_at_mut(u.len());
-        own.iter_mut().zip(u).for_each(|(own, u)| *own = u / rough);
+        let (local, shared) = self.basis[0].split_at_mut(u.len());
+        local.iter_mut().zip(u).for_each(|(local, u)| *local = u / scale);
         shared.fill(0.0);
         for k in 0..forcing.vectors.len() {
-            shared[k] = forcing.scale / rough * theta.powi(k as i32) * INVERSE_FACTORIALS[k];
+            shared[k] = forcing.scale / scale * theta.powi(k as i32) * INVERSE_FACTORIALS[k];
         }
-        let length = (cx.host.total(dot(own, own))? + dot(shared, shared)).sqrt();
+        let length = (cx.host.total(dot(local, local))? + dot(shared, shared)).sqrt();
         self.basis[0].iter_mut().for_each(|value| *value /= length);
-        Ok(rough * length)
+        Ok(scale * length)
     }
 
-    /// Builds the space and its exponential for a substep of at most `left`, trying `reach` first, which it
+    /// Builds the space and its exponential for a substep of at most `remaining`, trying `trial` first, which it
     /// updates. Returns the dimension and the substep.
     fn substep(
         &mut self,
         cx: &mut Context,
         product: &mut Product,
         forcing: &Forcing,
-        left: f64,
-        reach: &mut f64,
+        remaining: f64,
+        trial: &mut f64,
     ) -> Outcome<(usize, f64)> {
-        let (tolerance, most) = (cx.host.equation.settings.solver_tolerance.max(1e-16), self.basis.len() - 1);
-        for dimension in 1..=most {
+        let tolerance = cx.host.equation.settings.solver_tolerance.max(MIN_TOLERANCE);
+        let max_dimension = self.basis.len() - 1;
+        for dimension in 1..=max_dimension {
             if self.extend(cx, product, forcing, dimension)? {
-                self.project(dimension, left);
-                return Ok((dimension, left));
+                self.project(dimension, remaining);
+                return Ok((dimension, remaining));
             }
-            if *reach >= left && TRIED_AT.contains(&dimension) && self.project(dimension, left) <= tolerance {
-                return Ok((dimension, left));
+            if *trial >= remaining
+                && CHECKED_DIMENSIONS.contains(&dimension)
+                && self.project(dimension, remaining) <= tolerance
+            {
+                return Ok((dimension, remaining));
             }
         }
-        let mut step = reach.min(left);
-        while left - step < left {
-            let excess = self.project(most, step) / tolerance;
-            // For a stiff operator the error grows far more slowly than the power `most` of the step.
-            let factor = 0.95 * libm::pow(excess, -0.08);
-            if excess <= 1.0 {
-                *reach = step * factor.min(3.0);
-                return Ok((most, step));
+        let mut step = trial.min(remaining);
+        while remaining - step < remaining {
+            let error = self.project(max_dimension, step) / tolerance;
+            let factor = SAFETY * libm::pow(error, EXPONENT);
+            if error <= 1.0 {
+                *trial = step * factor.min(MAX_RATIO);
+                return Ok((max_dimension, step));
             }
-            step *= if factor > 0.1 { factor } else { 0.1 };
+            step *= factor.max(MIN_RATIO);
         }
-        fail(Cause::Diverged { iteration: "the Krylov approximation of the exponential" })
+        fail(DIVERGED)
     }
 
     /// Adds basis vector `new` by Gram–Schmidt, run twice. Tells whether the space before it is invariant.
@@ -149,8 +162,10 @@ impl Krylov {
         forcing: &Forcing,
         new: usize,
     ) -> Outcome<bool> {
-        let (n, (old, rest)) = (cx.host.equation.size, self.basis.split_at_mut(new));
-        let (last, next, column) = (&old[new - 1], &mut rest[0], &mut self.hessenberg[new - 1]);
+        let n = cx.host.equation.size;
+        let (old, rest) = self.basis.split_at_mut(new);
+        let (last, next) = (&old[new - 1], &mut rest[0]);
+        let column = &mut self.hessenberg[new - 1];
         product(cx, &last[..n], &mut next[..n])?;
         next[n..].fill(0.0);
         for (k, vector) in forcing.vectors.iter().enumerate() {
@@ -159,12 +174,12 @@ impl Krylov {
         }
         column.fill(0.0);
         for _ in 0..2 {
-            let mut shares = [0.0; MAX_VECTORS];
-            shares.iter_mut().zip(&*old).for_each(|(share, vector)| *share = dot(&vector[..n], &next[..n]));
-            cx.host.sum(&mut shares[..new])?;
-            shares.iter_mut().zip(&*old).for_each(|(share, vector)| *share += dot(&vector[n..], &next[n..]));
-            shares.iter().zip(&*old).for_each(|(share, vector)| axpy(-share, vector, next));
-            axpy(1.0, &shares, column);
+            let mut dots = [0.0; MAX_VECTORS];
+            dots.iter_mut().zip(&*old).for_each(|(h, vector)| *h = dot(&vector[..n], &next[..n]));
+            cx.host.sum(&mut dots[..new])?;
+            dots.iter_mut().zip(&*old).for_each(|(h, vector)| *h += dot(&vector[n..], &next[n..]));
+            dots.iter().zip(&*old).for_each(|(h, vector)| axpy(-h, vector, next));
+            axpy(1.0, &dots, column);
         }
         let length = (cx.host.total(dot(&next[..n], &next[..n]))? + dot(&next[n..], &next[n..])).sqrt();
         if !length.is_finite() {
@@ -181,8 +196,8 @@ impl Krylov {
     /// Takes the exponential of `step` times the Hessenberg matrix with its extra row. The entry that this row
     /// gives is the integral of the residual, which estimates the relative error (Saad 1992).
     fn project(&mut self, dimension: usize, step: f64) -> f64 {
-        let (rows, columns) = (dimension + 1, &self.hessenberg);
-        let entry = |i: usize, j: usize| if j < dimension { step * columns[j][i] } else { 0.0 };
+        let rows = dimension + 1;
+        let entry = |i: usize, j: usize| if j < dimension { step * self.hessenberg[j][i] } else { 0.0 };
         self.work.evaluate(rows, entry, &mut self.exponential[..rows * rows]);
         self.exponential[dimension * rows].abs()
     }

@@ -20,6 +20,7 @@ pub(super) const PORTABLE_SIZE: usize = 48;
 pub(super) struct MatrixFunctions {
     scaled: Vec<f64>,
     product: Vec<f64>,
+    /// The diagonal of S.
     shift: Vec<f64>,
 }
 
@@ -42,7 +43,8 @@ impl MatrixFunctions {
         }
         let mut doublings = 0;
         while norm > SERIES_NORM {
-            (norm, doublings) = (0.5 * norm, doublings + 1);
+            norm *= 0.5;
+            doublings += 1;
         }
         x.iter_mut().for_each(|x| *x = libm::scalbn(*x, -doublings));
 
@@ -68,9 +70,9 @@ impl MatrixFunctions {
                 }
                 let factor = 0.5_f64.powi(k as i32);
                 for ((phi, product), shift) in phi.chunks_mut(n).zip(product.chunks(n)).zip(&*shift) {
-                    phi.iter_mut()
-                        .zip(product)
-                        .for_each(|(phi, p)| *phi = factor * (p + (1.0 + shift) * *phi));
+                    for (phi, product) in phi.iter_mut().zip(product) {
+                        *phi = factor * (product + (1.0 + shift) * *phi);
+                    }
                 }
             }
             multiply(n, d, d, product);

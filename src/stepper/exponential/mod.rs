@@ -43,43 +43,16 @@ mod slot {
     pub const N1: usize = 11;
 
     /// The explicit term `lag` steps ago.
-    pub fn rate(lag: usize) -> usize {
+    pub fn explicit(lag: usize) -> usize {
         N1 + lag
-    }
-}
-
-impl ExponentialStepper {
-    pub fn new(scheme: Exponential, y: &[f64], cx: &mut Context) -> Result<Self> {
-        let equation = cx.host.equation;
-        let linear = cx.host.linear_part().cloned();
-        let linear = cx.require().linear_part(linear)?;
-
-        let (order, depth) = match scheme {
-            Exponential::LawsonEuler => (1, 0),
-            Exponential::Norsett { order } => (order, order - 1),
-            Exponential::Etdrk4 | Exponential::LawsonRk4 => (4, 0),
-        };
-        let by_entries = equation.mass.is_none()
-            && match linear {
-                LinearPart::PerVariable(_) | LinearPart::Diagonal(_) => true,
-                // These may tie free unknowns to Dirichlet ones.
-                LinearPart::ComplexDiagonal(_) | LinearPart::Dense(_) => equation.lifting().is_none(),
-                LinearPart::MatrixFree => false,
-            };
-        let flow = if by_entries {
-            Flow::Tables(Tables::new(linear, equation.settings.layout.ranges().collect()))
-        } else {
-            Flow::Affine(Affine::new(equation.size, equation.global_size, order))
-        };
-        let buffers = Buffers::new(y, slot::rate(depth) + 1, equation.settings.threads);
-        let steps = [0.0; MAX_DEPTH];
-        Ok(Self { scheme, flow, buffers, depth, known: 0, steps, attempted: (0, 0.0) })
     }
 }
 
 /// How the φ-functions of the linear part are applied.
 enum Flow {
+    /// From the entries of L.
     Tables(Tables),
+    /// By Krylov projection, from products with L.
     Affine(Affine),
 }
 
@@ -113,14 +86,44 @@ pub(super) struct ExponentialStepper {
     scheme: Exponential,
     flow: Flow,
     buffers: Buffers,
-    /// The past values of the explicit term that the scheme needs, and how many of them the buffers hold.
-    /// Steps of ETDRK4 gather them.
+    /// The past values of the explicit term that the scheme needs. Until it has them it takes steps of ETDRK4.
     depth: usize,
+    /// How many of them the buffers hold.
     known: usize,
     /// The latest steps, newest first.
     steps: [f64; MAX_DEPTH],
-    /// The past values that the last attempt could use, and its step.
-    attempted: (usize, f64),
+    /// How many of them the last attempt could use.
+    usable: usize,
+    attempted_step: f64,
+}
+
+impl ExponentialStepper {
+    pub fn new(scheme: Exponential, y: &[f64], cx: &mut Context) -> Result<Self> {
+        let equation = cx.host.equation;
+        let linear = cx.host.linear_part().cloned();
+        let linear = cx.require().linear_part(linear)?;
+
+        let (order, depth) = match scheme {
+            Exponential::LawsonEuler => (1, 0),
+            Exponential::Norsett { order } => (order, order - 1),
+            Exponential::Etdrk4 | Exponential::LawsonRk4 => (4, 0),
+        };
+        let tabulated = equation.mass.is_none()
+            && match linear {
+                LinearPart::PerVariable(_) | LinearPart::Diagonal(_) => true,
+                // These may tie free unknowns to Dirichlet ones.
+                LinearPart::ComplexDiagonal(_) | LinearPart::Dense(_) => equation.lifting().is_none(),
+                LinearPart::MatrixFree => false,
+            };
+        let flow = if tabulated {
+            Flow::Tables(Tables::new(linear, equation.settings.layout.ranges().collect()))
+        } else {
+            Flow::Affine(Affine::new(equation.size, equation.global_size, order))
+        };
+        let buffers = Buffers::new(y, slot::explicit(depth) + 1, equation.settings.threads);
+        let steps = [0.0; MAX_DEPTH];
+        Ok(Self { scheme, flow, buffers, depth, known: 0, steps, usable: 0, attempted_step: 0.0 })
+    }
 }
 
 impl Stepper for ExponentialStepper {
@@ -143,12 +146,12 @@ impl Stepper for ExponentialStepper {
     fn attempt(&mut self, cx: &mut Context) -> Outcome {
         let h = cx.span().h;
         let fits = |step: &&f64| h / **step > 0.0 && h / **step <= MAX_STEP_RATIO;
-        let usable = self.steps[..self.known].iter().take_while(fits).count();
-        self.attempted = (usable, h);
-        let y = self.open(cx)?;
+        self.usable = self.steps[..self.known].iter().take_while(fits).count();
+        self.attempted_step = h;
+        let y = self.begin_step(cx)?;
         match self.scheme {
             Exponential::LawsonEuler => self.lawson_euler(cx, y),
-            Exponential::Norsett { .. } if usable == self.depth => self.norsett(cx, y),
+            Exponential::Norsett { .. } if self.usable == self.depth => self.norsett(cx, y),
             Exponential::Norsett { .. } | Exponential::Etdrk4 => self.etdrk4(cx, y),
             Exponential::LawsonRk4 => self.lawson_rk4(cx, y),
         }?;
@@ -162,9 +165,12 @@ impl Stepper for ExponentialStepper {
 
     fn accept(&mut self) {
         self.buffers.swap(slot::STATE, slot::CANDIDATE);
-        (0..self.depth).rev().for_each(|lag| self.buffers.swap(slot::rate(lag), slot::rate(lag + 1)));
+        for lag in (0..self.depth).rev() {
+            self.buffers.swap(slot::explicit(lag), slot::explicit(lag + 1));
+        }
         self.steps.rotate_right(1);
-        (self.known, self.steps[0]) = (self.depth.min(self.attempted.0 + 1), self.attempted.1);
+        self.steps[0] = self.attempted_step;
+        self.known = self.depth.min(self.usable + 1);
     }
 
     fn phase(&self) -> (usize, bool) {
@@ -172,11 +178,11 @@ impl Stepper for ExponentialStepper {
     }
 
     fn history(&self) -> Vec<(Input, f64, &[f64])> {
-        let rate = |lag: usize| {
+        let explicit = |lag: usize| {
             let input = Input::Derivative { part: Part::Explicit, lag };
-            (input, self.steps[..lag].iter().sum(), self.buffers.get(slot::rate(lag)))
+            (input, self.steps[..lag].iter().sum(), self.buffers.get(slot::explicit(lag)))
         };
-        std::iter::once((Input::SOLUTION, 0.0, self.state())).chain((1..=self.known).map(rate)).collect()
+        std::iter::once((Input::SOLUTION, 0.0, self.state())).chain((1..=self.known).map(explicit)).collect()
     }
 
     fn seed(&mut self, cx: &mut Context, past: &[(f64, &[f64])]) -> Result<Outcome> {
@@ -185,8 +191,7 @@ impl Stepper for ExponentialStepper {
             return Err(Error::invalid("history", reason));
         };
         let spare = [slot::V1, slot::V2, slot::V3];
-        let mut rates = past.iter().zip(spare);
-        let outcome = rates.try_for_each(|(&(t, y), slot)| {
+        let outcome = past.iter().zip(spare).try_for_each(|(&(t, y), slot)| {
             cx.stage_derivative(Part::Explicit, t, y, self.buffers.get_mut(slot))
         });
         if let Err(cause) = outcome.and_then(|()| cx.host.sum(&mut [])) {
@@ -194,8 +199,9 @@ impl Stepper for ExponentialStepper {
         }
         let mut later = cx.span().start;
         for (k, &(t, _)) in past.iter().enumerate() {
-            self.buffers.swap(spare[k], slot::rate(k + 1));
-            (self.steps[k], later) = (later - t, t);
+            self.buffers.swap(spare[k], slot::explicit(k + 1));
+            self.steps[k] = later - t;
+            later = t;
         }
         self.known = self.depth;
         Ok(Ok(()))
@@ -205,7 +211,7 @@ impl Stepper for ExponentialStepper {
         encoder.values(self.state());
         encoder.count(self.known);
         encoder.values(&self.steps[..self.known]);
-        (1..=self.known).for_each(|lag| encoder.values(self.buffers.get(slot::rate(lag))));
+        (1..=self.known).for_each(|lag| encoder.values(self.buffers.get(slot::explicit(lag))));
     }
 
     fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
@@ -215,6 +221,6 @@ impl Stepper for ExponentialStepper {
         if self.steps[..self.known].iter().any(|step| !step.is_finite() || *step == 0.0) {
             return Err(Damaged);
         }
-        (1..=self.known).try_for_each(|lag| decoder.values(self.buffers.get_mut(slot::rate(lag))))
+        (1..=self.known).try_for_each(|lag| decoder.values(self.buffers.get_mut(slot::explicit(lag))))
     }
 }

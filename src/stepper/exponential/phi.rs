@@ -1,7 +1,5 @@
 //! The functions φ₀(z) = eᶻ and φₖ₊₁(z) = (φₖ(z) − 1/k!)/z of a number.
 
-use std::ops::{Add, Div, Mul};
-
 use num_complex::Complex64;
 
 /// 1/k!.
@@ -21,44 +19,18 @@ const SERIES_RADIUS: f64 = 1.5;
 const SERIES_TERMS: usize = 20;
 
 /// A real or complex number.
-pub(super) trait Scalar:
-    bytemuck::Pod
-    + From<f64>
-    + Add<Output = Self>
-    + Add<f64, Output = Self>
-    + Mul<Output = Self>
-    + Mul<f64, Output = Self>
-    + Div<Output = Self>
-{
-    fn squared_size(self) -> f64;
-    fn exp(self) -> Self;
+pub(super) trait Scalar: ndarray_linalg::Scalar<Real = f64> + bytemuck::Pod {
     /// eᶻ − 1, accurate near its zeros.
     fn exp_m1(self) -> Self;
 }
 
 impl Scalar for f64 {
-    fn squared_size(self) -> f64 {
-        self * self
-    }
-
-    fn exp(self) -> Self {
-        self.exp()
-    }
-
     fn exp_m1(self) -> Self {
         self.exp_m1()
     }
 }
 
 impl Scalar for Complex64 {
-    fn squared_size(self) -> f64 {
-        self.norm_sqr()
-    }
-
-    fn exp(self) -> Self {
-        Self::from_polar(self.re.exp(), self.im)
-    }
-
     fn exp_m1(self) -> Self {
         let (sin, cos) = self.im.sin_cos();
         Self::new(self.re.exp_m1() * cos - 2.0 * (0.5 * self.im).sin().powi(2), self.re.exp() * sin)
@@ -72,10 +44,10 @@ pub(super) fn phi<T: Scalar>(z: T, out: &mut [T]) {
     if count == 1 {
         return;
     }
-    if z.squared_size() < SERIES_RADIUS * SERIES_RADIUS {
-        let mut value = T::from(0.0);
+    if z.square() < SERIES_RADIUS * SERIES_RADIUS {
+        let mut value = T::zero();
         for k in (1..count + SERIES_TERMS).rev() {
-            value = value * z + INVERSE_FACTORIALS[k];
+            value = (value * z).add_real(INVERSE_FACTORIALS[k]);
             if k < count {
                 out[k] = value;
             }
@@ -83,7 +55,7 @@ pub(super) fn phi<T: Scalar>(z: T, out: &mut [T]) {
     } else {
         out[1] = z.exp_m1() / z;
         for k in 2..count {
-            out[k] = (out[k - 1] + -INVERSE_FACTORIALS[k - 1]) / z;
+            out[k] = out[k - 1].sub_real(INVERSE_FACTORIALS[k - 1]) / z;
         }
     }
 }

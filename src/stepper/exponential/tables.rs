@@ -44,8 +44,8 @@ impl Tables {
         Self { linear, variables, tables: Default::default(), work: MatrixFunctions::new(rows) }
     }
 
-    /// Takes over the solver's linear part if its values have changed.
-    pub fn follow(&mut self, cx: &mut Context) -> Outcome {
+    /// Takes over the host's linear part if its values have changed.
+    pub fn update(&mut self, cx: &mut Context) -> Outcome {
         let same_shape = |new: &LinearPart| match (new, &self.linear) {
             (LinearPart::Dense(new), LinearPart::Dense(old)) => new.dim() == old.dim(),
             (new, old) => {
@@ -68,7 +68,8 @@ impl Tables {
 
     /// `target` = Σ φₖ(τL) `terms[k]`, with τ the length of this leg of a step `h`.
     pub fn apply(&mut self, h: f64, leg: Leg, buffers: &mut Buffers, terms: &[Weighted], target: usize) {
-        let (table, tau) = (&mut self.tables[usize::from(leg != Leg::Whole)], leg.length() * h);
+        let table = &mut self.tables[usize::from(leg != Leg::Whole)];
+        let tau = leg.length() * h;
         let size = length(&self.linear);
         if table.tau != tau || table.count != terms.len() {
             (table.tau, table.count) = (tau, terms.len());
@@ -84,8 +85,9 @@ impl Tables {
         }
         buffers.get_mut(target).fill(0.0);
         // The smallest terms come first.
-        for (term, function) in terms.iter().zip(table.values.chunks(size.max(1))).rev() {
-            let ((x, out), weight) = (buffers.pair(term.slot, target), term.weight);
+        for (&Weighted { weight, slot }, function) in terms.iter().zip(table.values.chunks(size.max(1))).rev()
+        {
+            let (x, out) = buffers.pair(slot, target);
             match &self.linear {
                 LinearPart::PerVariable(_) => {
                     for (range, value) in self.variables.iter().zip(function) {
@@ -94,20 +96,21 @@ impl Tables {
                 }
                 LinearPart::Diagonal(_) => add_diagonal::<f64>(weight, function, x, out),
                 LinearPart::ComplexDiagonal(_) => add_diagonal::<Complex64>(weight, function, x, out),
-                _ => out
-                    .iter_mut()
-                    .zip(function.chunks(x.len()))
-                    .for_each(|(out, row)| *out += weight * dot(row, x)),
+                LinearPart::Dense(_) | LinearPart::MatrixFree => {
+                    for (out, row) in out.iter_mut().zip(function.chunks(x.len())) {
+                        *out += weight * dot(row, x);
+                    }
+                }
             }
         }
     }
 }
 
 fn tabulate<T: Scalar>(diagonal: &[T], table: &mut Table) {
-    let (values, mut functions) =
-        (bytemuck::cast_slice_mut(&mut table.values), [T::from(0.0); MAX_FUNCTIONS]);
+    let values = bytemuck::cast_slice_mut(&mut table.values);
+    let mut functions = [T::zero(); MAX_FUNCTIONS];
     for (i, &entry) in diagonal.iter().enumerate() {
-        phi(entry * table.tau, &mut functions[..table.count]);
+        phi(entry.mul_real(table.tau), &mut functions[..table.count]);
         (0..table.count).for_each(|k| values[k * diagonal.len() + i] = functions[k]);
     }
 }
@@ -115,5 +118,5 @@ fn tabulate<T: Scalar>(diagonal: &[T], table: &mut Table) {
 fn add_diagonal<T: Scalar>(weight: f64, diagonal: &[f64], x: &[f64], out: &mut [f64]) {
     let factors = bytemuck::cast_slice::<_, T>(diagonal).iter().zip(bytemuck::cast_slice::<_, T>(x));
     let out = bytemuck::cast_slice_mut::<_, T>(out);
-    out.iter_mut().zip(factors).for_each(|(out, (&entry, &x))| *out = *out + entry * x * weight);
+    out.iter_mut().zip(factors).for_each(|(out, (&entry, &x))| *out += (entry * x).mul_real(weight));
 }

@@ -2,7 +2,7 @@
 //!
 //! The start-up doubles its substep after every block, so f is always smooth across a stencil. Yet a rule's error
 //! in ∫ f is, by the Euler–Maclaurin formula, a sum of end terms, and the two that meet at a doubling do not
-//! cancel. For tᵅ they leave O(h¹⁺ᵅ) at all later times. So their difference is taken away, with the least
+//! cancel. For tᵅ they leave O(h¹⁺ᵅ) at all later times. So their difference is taken away, with the smallest
 //! weights on the latest values of f that give it for tᵅ and nothing for the rule's own polynomials.
 //!
 //! What is left includes the error of y in the first steps, which returns through f as O(h¹⁺²ᵅ). Orders 3 and 4
@@ -22,23 +22,25 @@ use crate::linalg::least_squares;
 pub(super) const KEPT: usize = 12;
 /// Outside this range the multiple of tᵅ is too sensitive to round-off to be used by itself.
 const FITTED_ALPHA: RangeInclusive<f64> = 0.2..=0.8;
-/// Outside these ranges, for order 2 and for higher orders, tᵅ is too like a power that the rule integrates exactly.
-/// The end terms then cost little, and are left alone.
-const CORRECTED_ALPHA: [RangeInclusive<f64>; 2] = [0.001..=0.72, 0.001..=0.999];
+/// Outside these ranges, for order 2 and for higher orders, tᵅ is so like a power that the rule integrates exactly
+/// that the end terms are small. They are then left alone.
+const CORRECTED_ALPHA_ORDER_2: RangeInclusive<f64> = 0.001..=0.72;
+const CORRECTED_ALPHA: RangeInclusive<f64> = 0.001..=0.999;
 
 /// Weights of the latest values of f, newest first, at a doubling. That lies 2 `BLOCK` substeps from the start.
 pub(super) struct Corrections {
     /// For the difference of the end terms, per substep.
-    pub mass: Array1<f64>,
+    pub end_terms: Array1<f64>,
     /// For the multiple of (t/T)ᵅ, with T the time of the doubling.
     pub power: Option<Array1<f64>>,
 }
 
 impl Corrections {
     pub fn new(order: usize, implicit: bool, alpha: f64, stencil: &Stencil) -> Option<Self> {
-        let (newest, end) = (f64::from(implicit), 2.0 * BLOCK as f64);
+        let newest = f64::from(implicit);
+        let end = 2.0 * BLOCK as f64;
         let time = |j: usize| (end + newest - 1.0 - j as f64) / end;
-        // The least weights that give 0 for the rule's polynomials, and these values for these powers.
+        // The weights of least norm that give 0 for the rule's polynomials, and these values for these powers.
         let weights = |conditions: &[(f64, f64)]| {
             let rows: Vec<_> =
                 (0..order).map(|k| (k as f64, 0.0)).chain(conditions.iter().copied()).collect();
@@ -47,29 +49,26 @@ impl Corrections {
         };
         // The rule's sum of tᵞ over unit intervals up to `t`, less the integral and less a constant.
         let end_term = |gamma: f64, t: f64| {
-            let mean =
-                |terms: &[f64]| terms.iter().zip(1..).map(|(term, k)| term / f64::from(k)).sum::<f64>();
-            let sums = stencil
-                .iter()
-                .zip(0..)
-                .map(|(terms, i)| mean(terms) * power_sum(gamma, t + newest - f64::from(i)));
-            sums.sum::<f64>() - t.powf(gamma + 1.0) / (gamma + 1.0)
+            let mut sum = 0.0;
+            for (i, terms) in stencil.iter().enumerate() {
+                let mean: f64 = terms.iter().zip(1..).map(|(term, k)| term / f64::from(k)).sum();
+                sum += mean * power_sum(gamma, t + newest - i as f64);
+            }
+            sum - t.powf(gamma + 1.0) / (gamma + 1.0)
         };
         let jump = |gamma: f64| {
-            (
-                gamma,
-                ((gamma + 1.0).exp2() * end_term(gamma, end / 2.0) - end_term(gamma, end)) / end.powf(gamma),
-            )
+            let difference = (gamma + 1.0).exp2() * end_term(gamma, end / 2.0) - end_term(gamma, end);
+            (gamma, difference / end.powf(gamma))
         };
-        let mass = match order {
+        let end_terms = match order {
             // Without t² the weights would add an O(h³) that hides the order on smooth problems.
-            2 if CORRECTED_ALPHA[0].contains(&alpha) => weights(&[jump(alpha), jump(2.0)])?,
-            3.. if CORRECTED_ALPHA[1].contains(&alpha) => weights(&[jump(alpha)])?,
+            2 if CORRECTED_ALPHA_ORDER_2.contains(&alpha) => weights(&[jump(alpha), jump(2.0)])?,
+            3.. if CORRECTED_ALPHA.contains(&alpha) => weights(&[jump(alpha)])?,
             _ => Array1::zeros(KEPT),
         };
         let power =
             if order > 2 && FITTED_ALPHA.contains(&alpha) { Some(weights(&[(alpha, 1.0)])?) } else { None };
-        Some(Self { mass, power })
+        Some(Self { end_terms, power })
     }
 }
 
@@ -77,10 +76,14 @@ impl Corrections {
 fn power_sum(gamma: f64, x: f64) -> f64 {
     /// B₂ₖ/(2k)!.
     const BERNOULLI: [f64; 4] = [1.0 / 12.0, -1.0 / 720.0, 1.0 / 30_240.0, -1.0 / 1_209_600.0];
-    if x < 14.0 {
+    /// From here on those terms reach round-off.
+    const ASYMPTOTIC_FROM: f64 = 14.0;
+    if x < ASYMPTOTIC_FROM {
         return power_sum(gamma, x + 1.0) - x.powf(gamma);
     }
-    let (mut sum, mut derivative, mut exponent) = (x / (gamma + 1.0) - 0.5, gamma / x, gamma - 1.0);
+    let mut sum = x / (gamma + 1.0) - 0.5;
+    let mut derivative = gamma / x;
+    let mut exponent = gamma - 1.0;
     for factor in BERNOULLI {
         sum += factor * derivative;
         derivative *= exponent * (exponent - 1.0) / (x * x);

@@ -9,16 +9,16 @@
 use ndarray::Array2;
 
 use super::corrections::{Corrections, KEPT};
-use super::dense::add_product;
-use super::levels::{Kernel, Levels, SOURCES, add_transformed, merging};
+use super::levels::{Kernel, Levels, SOURCES, add_product, add_transformed, merge_matrix};
 use super::rule::{BLOCK, Rule};
 use crate::linalg::axpy;
-use crate::scheme::Contour;
-use crate::scheme::Fractional;
+use crate::scheme::{Contour, Fractional};
 use crate::state::{Damaged, Decoder, Encoder};
 
 /// After this many steps the rule's error on tᵅ is no larger than the round-off in measuring it.
 const POWER_CORRECTED_UNTIL: f64 = 16_384.0;
+/// The doublings of the start-up, by order. Its first intervals have a low order, and must be too short for that to show.
+const DOUBLINGS: [usize; Fractional::MAX_ORDER] = [0, 10, 14, 16];
 
 /// Everything that depends on the scheme alone.
 pub(super) struct Quadrature {
@@ -29,7 +29,7 @@ pub(super) struct Quadrature {
     kernel: Kernel,
     corrections: Corrections,
     /// From the sources of two panels to those of both as one.
-    joining: [Array2<f64>; 2],
+    merge_halves: [Array2<f64>; 2],
 }
 
 impl Quadrature {
@@ -38,11 +38,10 @@ impl Quadrature {
         let rule = Rule::new(order, implicit, alpha);
         Some(Self {
             scheme,
-            // The first substeps have a low order, and must be short enough for that not to show.
-            doublings: [0, 10, 14, 16][order - 1],
+            doublings: DOUBLINGS[order - 1],
             corrections: Corrections::new(order, implicit, alpha, rule.stencil(KEPT))?,
             kernel: Kernel::new(alpha, base, Contour::new(&scheme)?),
-            joining: [merging(0, 2), merging(1, 2)],
+            merge_halves: [merge_matrix(0, 2), merge_matrix(1, 2)],
             rule,
         })
     }
@@ -73,7 +72,7 @@ pub(super) struct Integral {
     levels: Levels,
     /// The multiple of tᵅ in f.
     power: Vec<f64>,
-    /// What all earlier blocks give at the end of each interval of the present one. It follows from the rest.
+    /// What all earlier blocks give at the end of each interval of the present one. It is not saved.
     ahead: Vec<f64>,
 }
 
@@ -113,8 +112,9 @@ impl Integral {
     /// The integral at the end of the coming interval is `known` plus the returned weight times its value of f.
     /// `known` is one longer than the state.
     pub fn next(&self, quadrature: &Quadrature, known: &mut [f64]) -> f64 {
-        let (Fractional { order, alpha, .. }, rule) = (quadrature.scheme, &quadrature.rule);
-        let (width, place) = (self.width, self.intervals % BLOCK);
+        let Quadrature { scheme: Fractional { order, alpha, .. }, ref rule, .. } = *quadrature;
+        let width = self.width;
+        let place = self.intervals % BLOCK;
         let scale = quadrature.length(self.intervals / BLOCK).powf(alpha);
         known.copy_from_slice(&self.ahead[place * width..][..width]);
         for (i, terms) in self.blocks[1].chunks_exact(order * width).take(place).enumerate() {
@@ -125,12 +125,13 @@ impl Integral {
         let stencil = rule.stencil(self.intervals);
         stencil[1..].iter().zip(&self.latest).for_each(|(terms, f)| axpy(weight(terms), f, known));
 
-        let (own, end) = (weight(&stencil[0]), self.interval(quadrature).1);
+        let diagonal = weight(&stencil[0]);
+        let (_, end) = self.interval(quadrature);
         if quadrature.corrections.power.is_some() && end <= POWER_CORRECTED_UNTIL {
             let exact = libm::tgamma(1.0 + alpha) / libm::tgamma(1.0 + 2.0 * alpha) * end.powf(2.0 * alpha);
-            axpy(exact - known[width - 1] - own * self.next_power(quadrature), &self.power, known);
+            axpy(exact - known[width - 1] - diagonal * self.next_power(quadrature), &self.power, known);
         }
-        own
+        diagonal
     }
 
     /// Completes the coming interval with its value of f.
@@ -160,12 +161,12 @@ impl Integral {
 
     /// Makes the starting corrections, and thins the latest values out for intervals of twice the length.
     fn double(&mut self, quadrature: &Quadrature) {
-        let (Fractional { order, alpha, implicit, .. }, width) = (quadrature.scheme, self.width);
-        let Corrections { mass, power } = &quadrature.corrections;
-        for polynomial in self.blocks[1].chunks_exact_mut(order * width) {
-            mass.iter()
-                .zip(&self.latest)
-                .for_each(|(w, f)| axpy(w / BLOCK as f64, f, &mut polynomial[..width]));
+        let Fractional { order, alpha, implicit, .. } = quadrature.scheme;
+        let Corrections { end_terms, power } = &quadrature.corrections;
+        for polynomial in self.blocks[1].chunks_exact_mut(order * self.width) {
+            for (weight, f) in end_terms.iter().zip(&self.latest) {
+                axpy(weight / BLOCK as f64, f, &mut polynomial[..self.width]);
+            }
         }
         let scale = quadrature.time(self.intervals).powf(-alpha);
         self.power.fill(0.0);
@@ -175,42 +176,44 @@ impl Integral {
 
     /// Hands the older of the two blocks to the levels.
     fn retire(&mut self, quadrature: &Quadrature, block: usize) {
-        let (sources, length) = (&quadrature.rule.sources, BLOCK as f64 * quadrature.length(block));
+        let sources = &quadrature.rule.sources;
+        let length = BLOCK as f64 * quadrature.length(block);
         let earlier = (1..=quadrature.doublings).contains(&block).then(|| self.panel.clone());
         self.panel.fill(0.0);
         add_product(self.width, |i, j| length * sources[[i, j]], &self.blocks[0], &mut self.panel);
         if let Some(earlier) = earlier {
             // A block of the start-up is as long as all before it, and the two make the only panel.
             let later = std::mem::replace(&mut self.panel, vec![0.0; earlier.len()]);
-            add_transformed(&quadrature.joining[0], &earlier, &mut self.panel);
-            add_transformed(&quadrature.joining[1], &later, &mut self.panel);
+            add_transformed(&quadrature.merge_halves[0], &earlier, &mut self.panel);
+            add_transformed(&quadrature.merge_halves[1], &later, &mut self.panel);
             self.levels = Levels::default();
         }
         self.levels.push(&quadrature.kernel, &self.panel);
     }
 
+    /// Computes `ahead` for the present block.
     fn look_ahead(&mut self, quadrature: &Quadrature) {
-        let (Fractional { order, alpha, .. }, block) = (quadrature.scheme, self.intervals / BLOCK);
+        let Quadrature { scheme: Fractional { order, alpha, .. }, ref rule, .. } = *quadrature;
+        let block = self.intervals / BLOCK;
         self.ahead.fill(0.0);
         if block == 0 {
             return;
         }
         let (before, now) = (quadrature.length(block - 1), quadrature.length(block));
         self.levels.add_to(&quadrature.kernel, BLOCK as f64 * before, now, &mut self.ahead);
-        let (moments, ratio, scale) = (&quadrature.rule.moments, (now / before) as usize, before.powf(alpha));
+        let ratio = (now / before) as usize;
+        let scale = before.powf(alpha);
         for (i, terms) in self.blocks[0].chunks_exact(order * self.width).enumerate() {
-            let weight = |row: usize, k: usize| scale * moments[BLOCK - 1 - i + ratio * (row + 1)][k];
+            let weight = |row: usize, k: usize| scale * rule.moments[BLOCK - 1 - i + ratio * (row + 1)][k];
             add_product(self.width, weight, terms, &mut self.ahead);
         }
     }
 
     pub fn save(&self, encoder: &mut dyn Encoder) {
         encoder.count(self.intervals);
-        self.latest
-            .iter()
-            .chain(&self.blocks)
-            .chain([&self.panel, &self.power])
-            .for_each(|rows| encoder.values(rows));
+        for rows in self.latest.iter().chain(&self.blocks).chain([&self.panel, &self.power]) {
+            encoder.values(rows);
+        }
         self.levels.save(encoder);
     }
 
@@ -246,8 +249,8 @@ mod tests {
             let mut pieces: Vec<(f64, f64, Vec<f64>)> = Vec::new();
             for n in 0..3000 {
                 let ((start, end), f) = (integral.interval(&quadrature), 1.0 + (0.7 * (n * n) as f64).sin());
-                let own = integral.next(&quadrature, &mut known);
-                let fast = known[0] + own * f;
+                let diagonal = integral.next(&quadrature, &mut known);
+                let fast = known[0] + diagonal * f;
                 integral.push(&quadrature, &[f]);
                 let closed = (n + 1) % BLOCK == 0;
                 let terms =

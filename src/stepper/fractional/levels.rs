@@ -8,37 +8,48 @@
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use super::dense::add_product;
 use super::rule::BLOCK;
-use crate::scheme::Contour;
+use crate::linalg::{axpy, lagrange};
+use crate::scheme::{Contour, Fractional};
 use crate::state::{Damaged, Decoder, Encoder};
-use crate::tableau::polynomial::{Lagrange, Nodes};
+use crate::tableau::polynomial::Nodes;
 
-/// The sources of a panel. It is never nearer than its own length, from where they are good to 5.8⁻¹⁶.
+/// The point sources of a panel. It is at least its own length in the past, where their error is about 5.8⁻¹⁶.
 pub(super) const SOURCES: usize = 16;
-pub(super) use crate::scheme::MAX_MODES;
+/// The columns that a product works on at a time, so that its rows stay in the cache.
+const COLUMNS: usize = 512;
 
 /// What all levels share, in units of a level's panel.
 pub(super) struct Kernel {
     alpha: f64,
     base: usize,
     contour: Contour,
-    /// exp(λ): the passing of one panel.
+    /// exp(λ), by which each mode decays over one panel.
     decay: Vec<Complex64>,
     /// From a panel's sources to the real and imaginary parts of the modes at its end.
-    entry: Array2<f64>,
+    to_modes: Array2<f64>,
     /// From a panel's sources to its parent's, for each of its places in the parent.
     merge: Vec<Array2<f64>>,
 }
 
 /// From the sources of the panel at `place` among `parts` to those of the whole.
-pub(super) fn merging(place: usize, parts: usize) -> Array2<f64> {
+pub(super) fn merge_matrix(place: usize, parts: usize) -> Array2<f64> {
     let points = Nodes::Gauss.points(SOURCES);
-    let (basis, mut matrix) = (Lagrange::new(&points), Array2::zeros((SOURCES, SOURCES)));
-    for (mut column, point) in matrix.columns_mut().into_iter().zip(&points) {
-        column.assign(&basis.at((place as f64 + point) / parts as f64));
+    let moved = |j: usize| (place as f64 + points[j]) / parts as f64;
+    Array2::from_shape_fn((SOURCES, SOURCES), |(i, j)| lagrange::weight(&points, i, moved(j)))
+}
+
+/// `out` += W `rows`, where both hold rows of `width` values, and W has the entries `weight(i, j)`.
+#[inline]
+pub(super) fn add_product(width: usize, weight: impl Fn(usize, usize) -> f64, rows: &[f64], out: &mut [f64]) {
+    for start in (0..width).step_by(COLUMNS) {
+        let end = width.min(start + COLUMNS);
+        for (i, out) in out.chunks_exact_mut(width).enumerate() {
+            for (j, row) in rows.chunks_exact(width).enumerate() {
+                axpy(weight(i, j), &row[start..end], &mut out[start..end]);
+            }
+        }
     }
-    matrix
 }
 
 /// `out` += `matrix` `rows`.
@@ -49,19 +60,13 @@ pub(super) fn add_transformed(matrix: &Array2<f64>, rows: &[f64], out: &mut [f64
 impl Kernel {
     pub fn new(alpha: f64, base: usize, contour: Contour) -> Self {
         let points = Nodes::Gauss.points(SOURCES);
-        let entry = Array2::from_shape_fn((2 * contour.nodes.len(), SOURCES), |(i, j)| {
+        let to_modes = Array2::from_shape_fn((2 * contour.nodes.len(), SOURCES), |(i, j)| {
             let mode = (contour.nodes[i / 2] * (1.0 - points[j])).exp();
             if i % 2 == 0 { mode.re } else { mode.im }
         });
         let decay = contour.nodes.iter().map(|node| node.exp()).collect();
-        Self {
-            alpha,
-            base,
-            contour,
-            decay,
-            entry,
-            merge: (0..base).map(|place| merging(place, base)).collect(),
-        }
+        let merge = (0..base).map(|place| merge_matrix(place, base)).collect();
+        Self { alpha, base, contour, decay, to_modes, merge }
     }
 
     /// The panels that have reached the next level, of the `arrived` at this one.
@@ -78,7 +83,7 @@ impl Kernel {
                 Complex64 { re: *re, im: *im } = decay * Complex64::new(*re, *im);
             }
         }
-        add_transformed(&self.entry, panel, modes);
+        add_transformed(&self.to_modes, panel, modes);
     }
 }
 
@@ -93,7 +98,7 @@ struct Level {
 impl Level {
     fn new(kernel: &Kernel, width: usize) -> Self {
         let zeros = |rows: usize| [vec![0.0; rows * width], vec![0.0; rows * width]];
-        Self { modes: zeros(kernel.entry.nrows()), halves: zeros(SOURCES) }
+        Self { modes: zeros(kernel.to_modes.nrows()), halves: zeros(SOURCES) }
     }
 }
 
@@ -115,7 +120,8 @@ impl Levels {
         if depth == self.levels.len() {
             self.levels.push(Level::new(kernel, panel.len() / SOURCES));
         }
-        let (level, passed) = (&mut self.levels[depth], kernel.passed_on(arrived));
+        let level = &mut self.levels[depth];
+        let passed = kernel.passed_on(arrived);
         let place = arrived - passed * kernel.base;
         let half = place / kernel.base;
         level.modes[..=half].iter_mut().for_each(|modes| kernel.advance(panel, modes));
@@ -134,20 +140,24 @@ impl Levels {
     /// Adds the convolution to the `BLOCK` rows of `out`. The panels have this `length`, and the rows are for
     /// times `step` apart, the first of them one step and one panel after the last panel's end.
     pub fn add_to(&self, kernel: &Kernel, mut length: f64, step: f64, out: &mut [f64]) {
-        let (first, mut arrived) = ((self.panels + 1) as f64 * length + step, self.panels);
-        let mut factors = [[Complex64::ZERO; MAX_MODES]; BLOCK];
+        let first = (self.panels + 1) as f64 * length + step;
+        let mut arrived = self.panels;
+        let mut factors = [[Complex64::ZERO; Fractional::MAX_POINTS]; BLOCK];
         for level in &self.levels {
-            let (age, scale) = ((first - arrived as f64 * length) / length, length.powf(kernel.alpha - 1.0));
+            let age = (first - arrived as f64 * length) / length;
+            let scale = length.powf(kernel.alpha - 1.0);
             for (k, (node, weight)) in kernel.contour.nodes.iter().zip(&kernel.contour.weights).enumerate() {
-                let (mut factor, decay) =
-                    (scale * weight * (node * age).exp(), (node * (step / length)).exp());
+                let mut factor = scale * weight * (node * age).exp();
+                let decay = (node * (step / length)).exp();
                 for row in &mut factors {
-                    (row[k], factor) = (factor.conj(), factor * decay);
+                    row[k] = factor.conj();
+                    factor *= decay;
                 }
             }
-            let parts: &[[f64; 2 * MAX_MODES]] = bytemuck::cast_slice(&factors);
+            let parts: &[[f64; 2 * Fractional::MAX_POINTS]] = bytemuck::cast_slice(&factors);
             add_product(out.len() / BLOCK, |i, j| parts[i][j], &level.modes[0], out);
-            (arrived, length) = (kernel.passed_on(arrived), length * kernel.base as f64);
+            arrived = kernel.passed_on(arrived);
+            length *= kernel.base as f64;
         }
     }
 
@@ -164,7 +174,8 @@ impl Levels {
         panels: usize,
         decoder: &mut dyn Decoder,
     ) -> Result<Self, Damaged> {
-        let (mut levels, mut arrived) = (Vec::new(), panels);
+        let mut levels = Vec::new();
+        let mut arrived = panels;
         while arrived > 0 {
             let mut level = Level::new(kernel, width);
             level.modes.iter_mut().chain(&mut level.halves).try_for_each(|rows| decoder.values(rows))?;

@@ -1,14 +1,15 @@
-//! Product integration: the polynomial that stands for f on an interval, and its integrals against the kernel.
+//! Product integration: the polynomial that approximates f on an interval, and its integrals against the kernel.
 
 use ndarray::Array2;
 
 use super::levels::SOURCES;
 use crate::linalg::lagrange;
+use crate::scheme::Fractional;
 use crate::tableau::polynomial::{Lagrange, Nodes};
 
 /// The intervals that are handled together. They have one length.
 pub(super) const BLOCK: usize = 8;
-pub(super) use crate::scheme::MAX_TERMS;
+const MAX_TERMS: usize = Fractional::MAX_ORDER;
 
 /// For each value of f, newest first, what it adds to the coefficients of 1, x, x², … on the interval [0, 1].
 pub(super) type Stencil = Vec<[f64; MAX_TERMS]>;
@@ -53,7 +54,8 @@ pub(super) struct Rule {
 
 impl Rule {
     pub fn new(order: usize, implicit: bool, alpha: f64) -> Self {
-        let (newest, stabilisers) = (f64::from(implicit), stabilisers(order, implicit));
+        let newest = f64::from(implicit);
+        let stabilisers = stabilisers(order, implicit);
         let mut stencils: Vec<_> =
             (1..order + stabilisers.len()).map(|points| stencil(points.min(order), newest, &[])).collect();
         stencils.push(stencil(order, newest, stabilisers));
@@ -70,13 +72,13 @@ impl Rule {
         };
         let moments = std::array::from_fn(|d| std::array::from_fn(|k| moment(d, k)));
         let mut sources = Array2::zeros((SOURCES, BLOCK * order));
-        for (interval, (&x, weight)) in
-            (0..BLOCK).flat_map(|i| points.iter().zip(&weights).map(move |at| (i, at)))
-        {
-            let shares = basis.at((interval as f64 + x) / BLOCK as f64);
-            for k in 0..order {
-                let weight = weight * x.powi(k as i32) / BLOCK as f64;
-                sources.column_mut(interval * order + k).scaled_add(weight, &shares);
+        for interval in 0..BLOCK {
+            for (&x, weight) in points.iter().zip(&weights) {
+                let values = basis.at((interval as f64 + x) / BLOCK as f64);
+                for k in 0..order {
+                    let weight = weight * x.powi(k as i32) / BLOCK as f64;
+                    sources.column_mut(interval * order + k).scaled_add(weight, &values);
+                }
             }
         }
         Self { stencils, moments, sources }
