@@ -1,6 +1,6 @@
 CARGO ?= cargo
 
-.PHONY: demo test packages
+.PHONY: demo test reliability packages
 
 # Runs a 2D advection-diffusion case, and draws the result.
 demo: packages
@@ -10,6 +10,11 @@ demo: packages
 
 test: packages
 	$(CARGO) test --locked
+
+# Sweeps the catalogue over generated problems with known solutions. See docs/reliability.md.
+RUNS ?= 101000
+reliability: packages
+	OPENBLAS_NUM_THREADS=1 $(CARGO) run --locked --release --example reliability -- --runs $(RUNS)
 
 # What the build needs beside Rust: OpenBLAS, the tool that finds it, and a C compiler to link with.
 packages:
