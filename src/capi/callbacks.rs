@@ -122,7 +122,7 @@ pub type glmstep_event_fn = Option<
 >;
 
 /// The most vectors that one callback takes.
-const MOST_VECTORS: usize = 3;
+const MAX_VECTORS: usize = 3;
 
 /// The arrays of pointers that callbacks get. They are allocated once, and shared by the callbacks of one handle,
 /// which never run within each other.
@@ -132,7 +132,7 @@ pub(super) struct Tables(Rc<RefCell<Storage>>);
 #[derive(Default)]
 struct Storage {
     lengths: Vec<usize>,
-    pointers: [Vec<*mut f64>; MOST_VECTORS],
+    pointers: [Vec<*mut f64>; MAX_VECTORS],
 }
 
 impl Tables {
@@ -152,9 +152,11 @@ impl Tables {
         let Storage { lengths, pointers } = &mut *self.0.borrow_mut();
         let mut tables = pointers.iter_mut();
         let mut fill = |first: *mut f64, length: usize| {
-            let (table, mut offset) = (tables.next().expect("a table for each vector"), 0);
+            let table = tables.next().expect("a table for each vector");
+            let mut offset = 0;
             for (pointer, length) in table.iter_mut().zip(&*lengths) {
-                (*pointer, offset) = (first.wrapping_add(offset), offset + length);
+                *pointer = first.wrapping_add(offset);
+                offset += length;
             }
             assert_eq!(offset, length, "a vector has the length of the state");
             table.as_ptr()

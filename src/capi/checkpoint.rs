@@ -37,7 +37,8 @@ pub unsafe extern "C" fn glmstep_checkpoint(
 pub unsafe extern "C" fn glmstep_restore(handle: glmstep_handle, path: *const c_char) -> c_int {
     handle.call(|host| {
         // SAFETY: `path` is null or a string.
-        let (path, run) = (unsafe { text("path", path)? }, started(host.run.take())?);
+        let path = unsafe { text("path", path)? };
+        let run = started(host.run.take())?;
         // A rank without its file still takes part, so that the others hear of it.
         let mut file = File::open(path).map(BufReader::new);
         let input: &mut dyn Read = match &mut file {
@@ -56,7 +57,8 @@ pub unsafe extern "C" fn glmstep_restore(handle: glmstep_handle, path: *const c_
             let reason = file.map_or_else(|error| error.to_string(), |_| error.to_string());
             Failure(GLMSTEP_BAD_CHECKPOINT, format!("{path}: {reason}"))
         })?;
-        (host.run, host.attachment) = (Some(run), attachment);
+        host.run = Some(run);
+        host.attachment = attachment;
         Ok(())
     })
 }

@@ -19,14 +19,14 @@ pub const GLMSTEP_CROSS_RISING: c_int = 1;
 /// What a monitor or a handler may return without failing.
 const ANSWERS: [c_int; 3] = [GLMSTEP_OK, GLMSTEP_RESTART, GLMSTEP_STOP];
 
-type Look = Box<dyn Fn(f64, &[f64]) -> c_int>;
+type Monitor = Box<dyn Fn(f64, &[f64]) -> c_int>;
 type Measure = Box<dyn Fn(f64, &[f64], &mut [f64]) -> c_int>;
 type Handler = Box<dyn Fn(usize, f64, &mut [f64]) -> c_int>;
 
 #[derive(Default)]
 pub(super) struct HostHooks {
-    monitor: Option<Look>,
-    output: Option<Look>,
+    monitor: Option<Monitor>,
+    output: Option<Monitor>,
     step_limit: Option<Measure>,
     events: Option<(Measure, Handler)>,
     directions: Vec<Direction>,
@@ -117,7 +117,7 @@ impl<O> Hooks<O> for HostHooks {
     }
 }
 
-fn look(function: glmstep_monitor_fn, context: *mut c_void, tables: Tables) -> Result<Look> {
+fn monitor(function: glmstep_monitor_fn, context: *mut c_void, tables: Tables) -> Result<Monitor> {
     let function = given("function", function)?;
     Ok(Box::new(move |t, y| {
         let (lengths, [y], []) = tables.point([y], []);
@@ -135,7 +135,7 @@ fn measure(
     let function = given(name, function)?;
     Ok(Box::new(move |t, y, out| {
         let (lengths, [y], []) = tables.point([y], []);
-        // SAFETY: as in `look`, and `out` has room for as many values as the host was told to write.
+        // SAFETY: as in `monitor`, and `out` has room for as many values as the host was told to write.
         unsafe { function(context, t, lengths, y, out.as_mut_ptr()) }
     }))
 }
@@ -147,7 +147,7 @@ pub unsafe extern "C" fn glmstep_set_monitor(
     function: glmstep_monitor_fn,
     context: *mut c_void,
 ) -> c_int {
-    handle.set(|host| Ok(host.hooks.monitor = Some(look(function, context, host.tables.clone())?)))
+    handle.set(|host| Ok(host.hooks.monitor = Some(monitor(function, context, host.tables.clone())?)))
 }
 
 /// `function` gets the solution at each of these times, which do not affect the steps, and at each stop.
@@ -162,7 +162,7 @@ pub unsafe extern "C" fn glmstep_set_outputs(
     handle.set(|host| {
         // SAFETY: it is null or has `count` values.
         let times = unsafe { array("times", times, count)? };
-        host.hooks.output = Some(look(function, context, host.tables.clone())?);
+        host.hooks.output = Some(monitor(function, context, host.tables.clone())?);
         Ok(rebuild(&mut host.control, |control| control.outputs(times.iter().copied())))
     })
 }
@@ -199,14 +199,16 @@ pub unsafe extern "C" fn glmstep_set_events(
     handle.set(|host| {
         // SAFETY: it is null or has `count` values.
         let directions = unsafe { array("directions", directions, count)? }.iter().map(direction);
-        let (directions, tables) = (directions.collect::<Result<_>>()?, host.tables.clone());
+        let directions = directions.collect::<Result<_>>()?;
+        let tables = host.tables.clone();
         let indicators = measure("indicators", indicators, context, tables.clone())?;
         let handler: Handler = Box::new(move |index, t, y| {
             let (lengths, [], [y]) = tables.point([], [y]);
             // SAFETY: the host vouches for the function and its context, and the table covers exactly `y`.
             handler.map_or(GLMSTEP_OK, |handler| unsafe { handler(context, index, t, lengths, y) })
         });
-        (host.hooks.events, host.hooks.directions) = (Some((indicators, handler)), directions);
+        host.hooks.events = Some((indicators, handler));
+        host.hooks.directions = directions;
         Ok(())
     })
 }

@@ -88,7 +88,8 @@ pub unsafe extern "C" fn glmstep_set_linear_part(
 ) -> c_int {
     handle.set(|host| {
         // SAFETY: it is null or has `count` values.
-        let (list, side) = (unsafe { array("values", values, count)? }, count.isqrt());
+        let list = unsafe { array("values", values, count)? };
+        let side = count.isqrt();
         let part = match kind {
             GLMSTEP_LINEAR_PER_VARIABLE => LinearPart::PerVariable(list.to_vec()),
             GLMSTEP_LINEAR_DIAGONAL => LinearPart::Diagonal(list.to_vec()),

@@ -8,46 +8,46 @@ use super::status::{Failure, GLMSTEP_FAILED, GLMSTEP_OK, GLMSTEP_RUNNING, GLMSTE
 use crate::drive::{Integrator, Progress};
 use crate::{Layout, Operators, Provides, Solution, State};
 
-/// The host's arrays, each with its length.
-///
-/// # Safety
-/// `lengths` and `values` are null or have `variables` entries.
-unsafe fn variables_of(
-    variables: usize,
-    lengths: *const usize,
-    values: *const *const f64,
-) -> Result<Vec<(*const f64, usize)>> {
-    // SAFETY: the caller's promise.
-    let (lengths, values) =
-        unsafe { (array("lengths", lengths, variables)?, array("values", values, variables)?) };
-    values.iter().zip(lengths).try_for_each(|(&data, &length)| check_array("values[k]", data, length))?;
-    Ok(values.iter().copied().zip(lengths.iter().copied()).collect())
+/// The host's arrays for a state, as it passes them.
+struct Variables<'a> {
+    lengths: &'a [usize],
+    values: &'a [*const f64],
 }
 
-fn check_fit(variables: &[(*const f64, usize)], layout: &Layout) -> Result {
-    let (given, own) = (variables.iter().map(|one| one.1), layout.ranges().map(|range| range.len()));
-    let (given, own): (Vec<_>, Vec<_>) = (given.collect(), own.collect());
-    if given == own {
-        Ok(())
-    } else {
-        Err(invalid(format!("the lengths are {given:?}, but the state's are {own:?}")))
+impl Variables<'_> {
+    /// # Safety
+    /// `lengths` and `values` are null or have `count` entries, and variable k is null or has `lengths[k]` values.
+    unsafe fn new(count: usize, lengths: *const usize, values: *const *const f64) -> Result<Self> {
+        // SAFETY: the caller's promise.
+        let (lengths, values) =
+            unsafe { (array("lengths", lengths, count)?, array("values", values, count)?) };
+        values.iter().zip(lengths).try_for_each(|(&data, &length)| check_array("values[k]", data, length))?;
+        Ok(Self { lengths, values })
     }
-}
 
-/// # Safety
-/// Each of `variables` is valid for its length.
-unsafe fn gather(variables: &[(*const f64, usize)]) -> Result<State> {
-    // SAFETY: the caller's promise.
-    let slices = variables.iter().map(|&(data, length)| unsafe { array("values[k]", data, length) });
-    Ok(State::from_variables(slices.collect::<Result<Vec<_>>>()?))
-}
+    fn fitting(self, layout: &Layout) -> Result<Self> {
+        let own: Vec<_> = layout.ranges().map(|range| range.len()).collect();
+        if self.lengths != own {
+            return Err(invalid(format!("the lengths are {:?}, but the state's are {own:?}", self.lengths)));
+        }
+        Ok(self)
+    }
 
-/// # Safety
-/// `variables` fit `layout`, and each may be written for its length.
-unsafe fn scatter(state: &[f64], layout: &Layout, variables: &[(*const f64, usize)]) {
-    for (own, &(data, length)) in layout.split(state).zip(variables).filter(|(own, _)| !own.is_empty()) {
-        // SAFETY: the caller's promise; the pointer came from the host as a writable one.
-        unsafe { std::ptr::copy(own.as_ptr(), data.cast_mut(), length) };
+    fn read(&self) -> Result<State> {
+        // SAFETY: the promise made to `new`.
+        let variable = |(&data, &length)| unsafe { array("values[k]", data, length) };
+        Ok(State::from_variables(
+            self.values.iter().zip(self.lengths).map(variable).collect::<Result<Vec<_>>>()?,
+        ))
+    }
+
+    /// # Safety
+    /// They [fit](Self::fitting) `layout`, and may be written.
+    unsafe fn write(&self, state: &[f64], layout: &Layout) {
+        for (own, data) in layout.split(state).zip(self.values).filter(|(own, _)| !own.is_empty()) {
+            // SAFETY: the caller's promise; the pointer came from the host as a writable one.
+            unsafe { std::ptr::copy(own.as_ptr(), data.cast_mut(), own.len()) };
+        }
     }
 }
 
@@ -60,9 +60,10 @@ impl Host {
         agreed?;
         self.tables.fit(state.layout());
         let solution = Solution::with_options(&scheme, t, state, self.options.clone(), &mut self.operators)?;
-        self.run = Some(match self.has_step || solution.is_adaptive() {
-            true => Run::Driven(Integrator::new(solution, self.control.clone())?),
-            false => Run::Stepped(solution),
+        self.run = Some(if self.has_step || solution.is_adaptive() {
+            Run::Driven(Integrator::new(solution, self.control.clone())?)
+        } else {
+            Run::Stepped(solution)
         });
         Ok(())
     }
@@ -93,10 +94,8 @@ impl Host {
         let Run::Driven(integrator) = started(self.run.as_mut())? else {
             return Err(invalid("set a step or tolerances before `glmstep_start`"));
         };
-        let progress = match to_the_end {
-            true => integrator.run_with(end, &mut self.operators, &mut self.hooks),
-            false => integrator.step(end, &mut self.operators, &mut self.hooks),
-        };
+        let advance = if to_the_end { Integrator::run_with } else { Integrator::step };
+        let progress = advance(integrator, end, &mut self.operators, &mut self.hooks);
         self.hooks.failure.take().map_or(Ok(()), Err)?;
         Ok(match progress? {
             Progress::Finished => GLMSTEP_OK,
@@ -124,7 +123,7 @@ pub unsafe extern "C" fn glmstep_start(
     values: *const *const f64,
 ) -> c_int {
     // SAFETY: the arrays are null or have `variables` entries, and variable k is null or has `lengths[k]` values.
-    let state = || unsafe { gather(&variables_of(variables, lengths, values)?) };
+    let state = || unsafe { Variables::new(variables, lengths, values) }?.read();
     handle.call(|host| host.start(t, state()))
 }
 
@@ -195,9 +194,8 @@ pub unsafe extern "C" fn glmstep_get_state(
 ) -> c_int {
     // SAFETY: the arrays are as for `glmstep_start` and may be written, and they are first shown to fit.
     handle.solve(|solution, _| unsafe {
-        let variables = variables_of(variables, lengths, values.cast())?;
-        check_fit(&variables, solution.layout())?;
-        Ok(scatter(solution.state(), solution.layout(), &variables))
+        let variables = Variables::new(variables, lengths, values.cast())?.fitting(solution.layout())?;
+        Ok(variables.write(solution.state(), solution.layout()))
     })
 }
 
@@ -211,9 +209,7 @@ pub unsafe extern "C" fn glmstep_set_state(
 ) -> c_int {
     // SAFETY: the arrays are as for `glmstep_start`. They may be views of the state, so they are copied first.
     handle.solve(|solution, _| unsafe {
-        let variables = variables_of(variables, lengths, values)?;
-        check_fit(&variables, solution.layout())?;
-        let state = gather(&variables)?;
+        let state = Variables::new(variables, lengths, values)?.fitting(solution.layout())?.read()?;
         Ok(solution.state_mut().copy_from_slice(state.values()))
     })
 }
@@ -229,11 +225,10 @@ pub unsafe extern "C" fn glmstep_interpolate(
 ) -> c_int {
     // SAFETY: as in `glmstep_get_state`.
     handle.solve(|solution, operators| unsafe {
-        let variables = variables_of(variables, lengths, values.cast())?;
-        check_fit(&variables, solution.layout())?;
+        let variables = Variables::new(variables, lengths, values.cast())?.fitting(solution.layout())?;
         let mut state = vec![0.0; solution.state().len()];
         solution.interpolate(t, &mut state, operators)?;
-        Ok(scatter(&state, solution.layout(), &variables))
+        Ok(variables.write(&state, solution.layout()))
     })
 }
 

@@ -26,6 +26,18 @@ pub enum Progress {
     Stopped,
 }
 
+impl Progress {
+    /// Calls `step` until it is no longer running.
+    pub(crate) fn repeat(mut step: impl FnMut() -> Result<Self>) -> Result<Self> {
+        loop {
+            match step()? {
+                Self::Running => {}
+                progress => return Ok(progress),
+            }
+        }
+    }
+}
+
 /// An event that has happened.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -110,12 +122,7 @@ impl Integrator {
         operators: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
-        loop {
-            match self.step(end, operators, hooks)? {
-                Progress::Running => {}
-                progress => return Ok(progress),
-            }
-        }
+        Progress::repeat(|| self.step(end, operators, hooks))
     }
 
     /// Takes one accepted step towards `end`, with its output and events.

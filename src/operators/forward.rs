@@ -5,7 +5,7 @@ use crate::linalg::Matrix;
 use crate::tableau::Part;
 
 macro_rules! forward {
-    ($($name:ident($($argument:ident: $kind:ty),*);)*) => {
+    ($($name:ident = $flag:ident ($($argument:ident: $kind:ty),*);)*) => {
         forward!(@for &mut T, $($name($($argument: $kind),*);)*);
         forward!(@for Box<T>, $($name($($argument: $kind),*);)*);
     };
@@ -38,19 +38,4 @@ macro_rules! forward {
     };
 }
 
-forward! {
-    explicit(t: f64, y: &[f64], out: &mut [f64]);
-    implicit_solve(t: f64, lambda: f64, rhs: &[f64], y: &mut [f64]);
-    projection(t: f64, y: &mut [f64]);
-    implicit(t: f64, y: &[f64], out: &mut [f64]);
-    residual(t: f64, y: &[f64], rate: &[f64], out: &mut [f64]);
-    mass(t: f64, x: &[f64], out: &mut [f64]);
-    mass_solve(t: f64, x: &mut [f64]);
-    jacobian(t: f64, y: &[f64], out: &mut Matrix);
-    explicit_jacobian(t: f64, y: &[f64], out: &mut Matrix);
-    shifted_jacobian(t: f64, y: &[f64], rate: &[f64], shift: f64, out: &mut Matrix);
-    jacobian_product(part: Part, t: f64, y: &[f64], x: &[f64], out: &mut [f64]);
-    shifted_solve(t: f64, y: &[f64], lambda: f64, rhs: &[f64], x: &mut [f64]);
-    time_derivative(t: f64, y: &[f64], rate: &[f64], out: &mut [f64]);
-    all_reduce(values: &mut [f64]);
-}
+with_operators!(forward);

@@ -118,10 +118,8 @@ impl Lifting {
         if let Some(last) = sorted.last().filter(|&&last| last >= size) {
             return Err(Error::invalid("lifting", format!("unknown {last} lies outside a state of {size}")));
         }
-        match sorted.windows(2).find(|pair| pair[0] == pair[1]) {
-            Some(pair) => Err(Error::invalid("lifting", format!("unknown {} is named twice", pair[0]))),
-            None => Ok(()),
-        }
+        let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) else { return Ok(()) };
+        Err(Error::invalid("lifting", format!("unknown {} is named twice", pair[0])))
     }
 
     /// `out` = g(t).
@@ -131,6 +129,7 @@ impl Lifting {
 
     /// `out` = g′(t). If it is not given, it is a one-sided difference of order 5 within a step `h` from `t`.
     pub(crate) fn derivatives(&self, t: f64, h: f64, out: &mut [f64], work: &mut [f64]) -> OperatorResult {
+        // Sixty times the weights of six equally spaced points.
         const WEIGHTS: [f64; 6] = [-137.0, 300.0, -300.0, 200.0, -75.0, 12.0];
         if let Some(derivative) = &self.derivative {
             return derivative(t, out);

@@ -1,5 +1,27 @@
 //! What a host supplies: its operators, and its Dirichlet unknowns.
 
+/// Calls a macro with each method of [`Operators`] that can fail, its flag and its arguments.
+macro_rules! with_operators {
+    ($macro:ident) => {
+        $macro! {
+            explicit = EXPLICIT (t: f64, y: &[f64], out: &mut [f64]);
+            implicit_solve = IMPLICIT_SOLVE (t: f64, lambda: f64, rhs: &[f64], y: &mut [f64]);
+            projection = PROJECTION (t: f64, y: &mut [f64]);
+            implicit = IMPLICIT (t: f64, y: &[f64], out: &mut [f64]);
+            residual = RESIDUAL (t: f64, y: &[f64], rate: &[f64], out: &mut [f64]);
+            mass = MASS (t: f64, x: &[f64], out: &mut [f64]);
+            mass_solve = MASS_SOLVE (t: f64, x: &mut [f64]);
+            jacobian = JACOBIAN (t: f64, y: &[f64], out: &mut Matrix);
+            explicit_jacobian = EXPLICIT_JACOBIAN (t: f64, y: &[f64], out: &mut Matrix);
+            shifted_jacobian = SHIFTED_JACOBIAN (t: f64, y: &[f64], rate: &[f64], shift: f64, out: &mut Matrix);
+            jacobian_product = JACOBIAN_PRODUCT (part: Part, t: f64, y: &[f64], x: &[f64], out: &mut [f64]);
+            shifted_solve = SHIFTED_SOLVE (t: f64, y: &[f64], lambda: f64, rhs: &[f64], x: &mut [f64]);
+            all_reduce = ALL_REDUCE (values: &mut [f64]);
+            time_derivative = TIME_DERIVATIVE (t: f64, y: &[f64], rate: &[f64], out: &mut [f64]);
+        }
+    };
+}
+
 mod closures;
 mod forward;
 mod lifting;

@@ -41,7 +41,7 @@ pub struct Point<'a> {
 ///
 /// In the products, f is E for [`Part::Explicit`]. For [`Part::Implicit`] it is the rest of the equation: I, or
 /// I − M y′ with a mass matrix, or −F with a residual. `part` is never [`Part::Whole`], nor a term that the
-/// solver lacks.
+/// host lacks.
 #[allow(unused_variables)]
 pub trait Parametric: Operators {
     /// The parameters. Whatever an event switches in the equation must be among them.

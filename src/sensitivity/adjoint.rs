@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::jump::Jump;
-use super::recorder::{Recorder, Taken};
+use super::recorder::Recorder;
 use super::replay::{Checkpoint, HookLog};
-use super::store::Store;
+use super::store::TapeStore;
 use super::variational::{Variation, VariationalSystem};
-use super::{Parametric, binomial, check_vector};
+use super::{Parametric, binomial, check_finite, check_vector};
 use crate::drive::{Hooks, Integrator, Progress};
-use crate::error::{Cause, Error, Outcome, Result, StepFailure, fail};
-use crate::linalg::{all_finite, axpy, dot};
+use crate::error::{Error, Outcome, Result};
+use crate::linalg::{axpy, dot};
 use crate::system::tape::Tape;
 
 /// The gradient of a cost.
@@ -38,28 +38,30 @@ struct Budget {
     log: HookLog,
     start: Checkpoint,
     /// The memory of the largest tape, and of the largest checkpoint.
-    tape: usize,
-    checkpoint: usize,
+    tape_bytes: usize,
+    checkpoint_bytes: usize,
 }
 
 /// An [`Integrator`] that remembers its run, so that a sweep backward gives the gradient of a cost by all
 /// parameters and the whole initial state.
 ///
 /// The cost is a function of the final state, plus [terms](Self::add_term) at earlier times, plus the integral of
-/// the solver's [`integrand`](Parametric::integrand) if it has one.
+/// the host's [`integrand`](Parametric::integrand) if it has one.
 pub struct Adjoint {
     recorder: Recorder,
-    trail: Trail,
+    trajectory: Trajectory,
     budget: Option<Budget>,
 }
 
 /// What is kept of a run.
-struct Trail {
-    opening: Tape,
+#[derive(Default)]
+struct Trajectory {
+    /// The tape that puts the initial state on its constraints.
+    initialisation: Tape,
     first_parameters: Arc<[f64]>,
     calls: usize,
     /// One for each call of the integrator, or none.
-    tapes: Store,
+    tapes: TapeStore,
     /// Each after the call that it ended.
     jumps: Vec<(usize, Arc<Jump>)>,
     terms: Vec<Term>,
@@ -68,27 +70,26 @@ struct Trail {
 impl Adjoint {
     /// Starts where the integrator stands, and keeps every stage of every step in memory. A scheme or an equation
     /// that has no adjoint is refused by name.
-    pub fn new(integrator: Integrator, solver: &mut impl Parametric) -> Result<Self> {
-        let mut recorder = Recorder::new(integrator, solver, true)?;
-        let (opening, first_parameters) = (std::mem::take(recorder.tape().0), recorder.parameters.clone());
-        let (tapes, jumps, terms) = (Store::default(), Vec::new(), Vec::new());
-        Ok(Self {
-            recorder,
-            trail: Trail { opening, first_parameters, calls: 0, tapes, jumps, terms },
-            budget: None,
-        })
+    pub fn new(integrator: Integrator, host: &mut impl Parametric) -> Result<Self> {
+        let mut recorder = Recorder::new(integrator, host, true)?;
+        let trajectory = Trajectory {
+            initialisation: std::mem::take(&mut recorder.tape),
+            first_parameters: recorder.parameters.clone(),
+            ..Trajectory::default()
+        };
+        Ok(Self { recorder, trajectory, budget: None })
     }
 
     /// [`new`](Self::new), keeping at most `bytes` of stages and checkpoints. Where the stages do not fit, steps
     /// are repeated from binomial checkpoints. The gradient is the same, bit for bit.
     ///
     /// It takes two checkpoints and the stages of one step at least; a smaller budget is refused with that size. Not
-    /// counted are the solver's working memory, 40 bytes a step, and what each event and term of the cost takes.
-    pub fn with_budget(integrator: Integrator, bytes: usize, solver: &mut impl Parametric) -> Result<Self> {
-        let mut this = Self::new(integrator, solver)?;
-        let (start, checkpoint) =
-            (Checkpoint::take(0, this.integrator()), Checkpoint::bytes(this.integrator()));
-        this.budget = Some(Budget { bytes, log: HookLog::default(), start, tape: 0, checkpoint });
+    /// counted are the solvers' working memory, 40 bytes a step, and what each event and term of the cost takes.
+    pub fn with_budget(integrator: Integrator, bytes: usize, host: &mut impl Parametric) -> Result<Self> {
+        let mut this = Self::new(integrator, host)?;
+        let start = Checkpoint::take(0, this.integrator());
+        let checkpoint_bytes = Checkpoint::bytes(this.integrator());
+        this.budget = Some(Budget { bytes, log: HookLog::default(), start, tape_bytes: 0, checkpoint_bytes });
         Ok(this)
     }
 
@@ -103,51 +104,53 @@ impl Adjoint {
     }
 
     /// As [`Integrator::run`].
-    pub fn run<O: Parametric>(&mut self, end: f64, solver: &mut O) -> Result<()> {
-        self.run_with(end, solver, &mut ()).map(drop)
+    pub fn run<O: Parametric>(&mut self, end: f64, host: &mut O) -> Result<()> {
+        self.run_with(end, host, &mut ()).map(drop)
     }
 
     /// As [`Integrator::run_with`]. The hooks are called on this pass only.
     pub fn run_with<O: Parametric>(
         &mut self,
         end: f64,
-        solver: &mut O,
+        host: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
-        loop {
-            match self.step(end, solver, hooks)? {
-                Progress::Running => {}
-                progress => return Ok(progress),
-            }
-        }
+        Progress::repeat(|| self.step(end, host, hooks))
     }
 
     /// As [`Integrator::step`].
     pub fn step<O: Parametric>(
         &mut self,
         end: f64,
-        solver: &mut O,
+        host: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
-        let Self { recorder, trail, budget } = self;
-        let mut log = budget.as_mut().map(|budget| &mut budget.log);
-        log.iter_mut().for_each(|log| log.open(end, hooks.events()));
-        let own = if log.is_none() { trail.tapes.lend(recorder.tape().0) } else { None };
-        let progress = recorder.step(end, solver, (hooks, log), |_, _, Taken { jump, .. }| {
-            trail.jumps.extend(jump.clone().map(|jump| (trail.calls, jump)));
+        let Self { recorder, trajectory, budget } = self;
+        let mut own_storage = None;
+        match budget {
+            Some(budget) => budget.log.open(end, hooks.events()),
+            None => own_storage = trajectory.tapes.lend(&mut recorder.tape),
+        }
+        let log = budget.as_mut().map(|budget| &mut budget.log);
+        let progress = recorder.step(end, host, hooks, log, |_, _, jump| {
+            if let Some(jump) = jump {
+                trajectory.jumps.push((trajectory.calls, jump.clone()));
+            }
             Ok(())
         });
-        own.into_iter().for_each(|own| trail.tapes.reclaim(recorder.tape().0, own, progress.is_ok()));
+        if let Some(storage) = own_storage {
+            trajectory.tapes.reclaim(&mut recorder.tape, storage, progress.is_ok());
+        }
         let progress = progress?;
         let mut room = usize::MAX;
         if let Some(budget) = budget {
             budget.log.close(recorder.integrator.solution());
-            room = budget.admit(recorder).inspect_err(|_| recorder.broken = true)?;
+            room = budget.admit(recorder).inspect_err(|_| recorder.is_broken = true)?;
         }
-        if trail.tapes.len() == trail.calls && !trail.tapes.push(recorder.tape().0, room) {
-            trail.tapes = Store::default();
+        if trajectory.tapes.len() == trajectory.calls && !trajectory.tapes.push(&recorder.tape, room) {
+            trajectory.tapes = TapeStore::default();
         }
-        trail.calls += 1;
+        trajectory.calls += 1;
         Ok(progress)
     }
 
@@ -155,79 +158,72 @@ impl Adjoint {
     /// derivative by the state.
     pub fn add_term(&mut self, weights: &[f64]) -> Result<()> {
         let term = self.term(weights, 0.0)?;
-        self.trail.terms.push(term);
+        self.trajectory.terms.push(term);
         Ok(())
     }
 
     fn term(&self, weights: &[f64], integral: f64) -> Result<Term> {
         check_vector("weights of the cost", weights, self.recorder.size())?;
-        let (calls, stopped) = (self.trail.calls, self.recorder.stopped.clone());
-        Ok(Term { calls, weights: [weights, &[integral]].concat(), stopped })
+        let weights = [weights, &[integral]].concat();
+        Ok(Term { calls: self.trajectory.calls, weights, stopped: self.recorder.stopped.clone() })
     }
 
     /// The gradient of the cost, whose last term has the derivative `weights` by the present state.
     ///
-    /// Where the terms depend on the parameters directly, that share is the caller's to add. The run is left as it
+    /// Where the terms depend on the parameters directly, that part is the caller's to add. The run is left as it
     /// is, so it may go on, or give the gradient for other weights.
-    pub fn gradient<O: Parametric>(&mut self, weights: &[f64], solver: &mut O) -> Result<Gradient> {
-        self.recorder.check(solver)?;
-        let last = self.term(weights, f64::from(self.recorder.equation.has_integrand()))?;
-        let Self { recorder, trail, budget } = self;
-        let mut gradient = Variation::new(recorder.size(), recorder.parameters.len());
+    pub fn gradient<O: Parametric>(&mut self, weights: &[f64], host: &mut O) -> Result<Gradient> {
+        self.recorder.check(host)?;
+        let last = self.term(weights, f64::from(self.recorder.system.has_integrand()))?;
+        let mut gradient = Variation::new(weights.len(), self.recorder.parameters.len());
         last.add_to(&mut gradient);
-        recorder.equation.forget();
-        let repeated = match budget.as_ref().filter(|_| trail.tapes.len() < trail.calls) {
-            None => (0..trail.calls)
-                .rev()
-                .try_for_each(|call| {
-                    trail.reverse(call, trail.tapes.get(call), &mut recorder.equation, solver, &mut gradient)
-                })
-                .map(|()| 0),
-            Some(budget) => {
-                // Checkpoints leave out the list of events, which would make them grow.
-                let records = recorder.integrator.root_finder().replace_records(Vec::new());
-                let end = Checkpoint::take(trail.calls, &recorder.integrator);
-                let repeated = budget.reverse(trail, recorder, solver, &mut gradient);
-                end.restore(&mut recorder.integrator);
-                recorder.integrator.root_finder().replace_records(records);
-                repeated
-            }
-        };
-        let repeated = repeated.and_then(|repeated| {
-            trail.add_terms(0, &mut gradient);
-            recorder.equation.set_parameters(solver, &trail.first_parameters);
-            let outcome =
-                recorder.equation.pull_back(solver, (&trail.opening, trail.opening.values()), &mut gradient);
-            outcome
-                .and_then(|()| check_finite(gradient.state()).and(check_finite(&gradient.parameters)))
-                .map_err(|cause| failure(0, &trail.opening, *cause))?;
-            Ok(repeated)
-        });
-        recorder.equation.set_parameters(solver, &recorder.parameters);
-        let initial_state = gradient.state()[..recorder.size()].to_vec();
+        self.recorder.system.forget();
+        let repeated = self.reverse(host, &mut gradient);
+        self.recorder.system.set_parameters(host, &self.recorder.parameters);
+        let initial_state = gradient.state()[..weights.len()].to_vec();
         Ok(Gradient { parameters: gradient.parameters, initial_state, repeated_steps: repeated? })
     }
-}
 
-fn check_finite(values: &[f64]) -> Outcome {
-    match all_finite(values) {
-        true => Ok(()),
-        false => fail(Cause::NonFiniteDerivative),
+    /// Carries the gradient back through the whole run. Returns the number of steps that were repeated.
+    fn reverse<O: Parametric>(&mut self, host: &mut O, gradient: &mut Variation) -> Result<u64> {
+        let Self { recorder, trajectory, budget } = self;
+        let mut repeated = 0;
+        if let Some(budget) = budget.as_ref().filter(|_| trajectory.tapes.len() < trajectory.calls) {
+            // Checkpoints leave out the list of events, which would make them grow.
+            let records = recorder.integrator.root_finder().replace_records(Vec::new());
+            let end = Checkpoint::take(trajectory.calls, &recorder.integrator);
+            let result = budget.reverse(trajectory, recorder, host, gradient);
+            end.restore(&mut recorder.integrator);
+            recorder.integrator.root_finder().replace_records(records);
+            repeated = result?;
+        } else {
+            for call in (0..trajectory.calls).rev() {
+                trajectory.reverse(call, trajectory.tapes.get(call), &mut recorder.system, host, gradient)?;
+            }
+        }
+        trajectory.add_terms(0, gradient);
+        let tape = &trajectory.initialisation;
+        recorder.system.set_parameters(host, &trajectory.first_parameters);
+        located(0, tape, recorder.system.pull_back(host, tape, tape.values(), gradient))?;
+        located(0, tape, check_finite(gradient.state()).and(check_finite(&gradient.parameters)))?;
+        Ok(repeated)
     }
 }
 
-fn failure(step: usize, tape: &Tape, cause: Cause) -> Error {
-    Error::Step(Box::new(StepFailure { step: step as u64, time: tape.span.start, stage: None, cause }))
+fn located(step: usize, tape: &Tape, outcome: Outcome) -> Result<()> {
+    outcome.map_err(|cause| Error::in_step(step as u64, tape.span.start, *cause))
 }
 
 impl Term {
     fn add_to(&self, gradient: &mut Variation) {
-        axpy(1.0, &self.weights, gradient.parts().0);
-        self.stopped.iter().for_each(|jump| gradient.time += dot(jump.final_slope(), &self.weights));
+        axpy(1.0, &self.weights, gradient.state_mut());
+        if let Some(jump) = &self.stopped {
+            gradient.time += dot(jump.final_ydot(), &self.weights);
+        }
     }
 }
 
-impl Trail {
+impl Trajectory {
     /// The parameters before a call.
     fn parameters(&self, call: usize) -> &[f64] {
         let earlier = &self.jumps[..self.jumps.partition_point(|jump| jump.0 < call)];
@@ -243,74 +239,75 @@ impl Trail {
     fn reverse(
         &self,
         call: usize,
-        tape: (&Tape, &[f64]),
-        equation: &mut VariationalSystem,
-        solver: &mut dyn Parametric,
+        (tape, values): (&Tape, &[f64]),
+        system: &mut VariationalSystem,
+        host: &mut dyn Parametric,
         gradient: &mut Variation,
     ) -> Result<()> {
-        let failed = |cause: Box<Cause>| failure(call + 1, tape.0, *cause);
         self.add_terms(call + 1, gradient);
         if let Ok(place) = self.jumps.binary_search_by_key(&call, |jump| jump.0) {
             let jump = &self.jumps[place].1;
-            equation.set_parameters(solver, &jump.parameters);
-            equation.pull_back(solver, (&jump.settling, jump.settling.values()), gradient).map_err(failed)?;
+            system.set_parameters(host, &jump.parameters);
+            let after = &jump.reinitialisation;
+            located(call + 1, tape, system.pull_back(host, after, after.values(), gradient))?;
             jump.pull_back(gradient);
-            equation.set_parameters(solver, self.parameters(call));
+            system.set_parameters(host, self.parameters(call));
         }
-        equation
-            .pull_back(solver, tape, gradient)
-            .and_then(|()| check_finite(gradient.state()))
-            .map_err(failed)
+        located(call + 1, tape, system.pull_back(host, tape, values, gradient))?;
+        located(call + 1, tape, check_finite(gradient.state()))
     }
 }
 
 impl Budget {
     /// Counts the last step. Returns the room for the tapes of the run, beside the one that is being written.
-    fn admit(&mut self, recorder: &mut Recorder) -> Result<usize> {
-        self.tape = self.tape.max(recorder.tape().0.bytes());
-        self.checkpoint = self.checkpoint.max(Checkpoint::bytes(&recorder.integrator));
-        let least = self.tape + 2 * self.checkpoint;
+    fn admit(&mut self, recorder: &Recorder) -> Result<usize> {
+        self.tape_bytes = self.tape_bytes.max(recorder.tape.bytes());
+        self.checkpoint_bytes = self.checkpoint_bytes.max(Checkpoint::bytes(&recorder.integrator));
+        let least = self.tape_bytes + 2 * self.checkpoint_bytes;
         if self.bytes < least {
             let reason = format!("{} bytes are too few: this run needs at least {least}", self.bytes);
             return Err(Error::invalid("memory budget", reason));
         }
-        Ok(self.bytes - self.tape - self.checkpoint)
+        Ok(self.bytes - self.tape_bytes - self.checkpoint_bytes)
     }
 
     /// Goes back through all calls, each repeated from the latest checkpoint before it. Returns the repetitions.
     fn reverse<O: Parametric>(
         &self,
-        trail: &Trail,
+        trajectory: &Trajectory,
         recorder: &mut Recorder,
-        solver: &mut O,
+        host: &mut O,
         gradient: &mut Variation,
     ) -> Result<u64> {
         // One checkpoint holds the start of the run, and one its end.
-        let room = (self.bytes - self.tape) / self.checkpoint - 2;
-        let (mut checkpoints, mut repeated) = (Vec::<Checkpoint>::new(), 0);
-        for target in (0..trail.calls).rev() {
+        let room = (self.bytes - self.tape_bytes) / self.checkpoint_bytes - 2;
+        let mut checkpoints = Vec::<Checkpoint>::new();
+        let mut repeated = 0;
+        for target in (0..trajectory.calls).rev() {
             checkpoints.pop_if(|checkpoint| checkpoint.call > target);
             let latest = checkpoints.last().unwrap_or(&self.start);
             let mut call = latest.call;
-            recorder.equation.set_parameters(solver, trail.parameters(call));
+            recorder.system.set_parameters(host, trajectory.parameters(call));
             latest.restore(&mut recorder.integrator);
             repeated += (target + 1 - call) as u64;
             while call < target {
                 let next = call + binomial::advance(target + 1 - call, room - checkpoints.len() + 1);
                 for call in call..next {
                     let (end, mut hooks) = self.log.replay(call);
-                    recorder.integrator.step(end, solver, &mut hooks)?;
+                    recorder.integrator.step(end, host, &mut hooks)?;
                     self.log.confirm(call, recorder.integrator.solution())?;
                 }
                 call = next;
-                checkpoints.extend((call < target).then(|| Checkpoint::take(call, &recorder.integrator)));
+                if call < target {
+                    checkpoints.push(Checkpoint::take(call, &recorder.integrator));
+                }
             }
             let (end, mut hooks) = self.log.replay(target);
-            recorder.repeat(end, solver, &mut hooks)?;
+            recorder.repeat(end, host, &mut hooks)?;
             self.log.confirm(target, recorder.integrator.solution())?;
             recorder.integrator.root_finder().replace_records(Vec::new());
-            let (tape, equation) = recorder.tape();
-            trail.reverse(target, (tape, tape.values()), equation, solver, gradient)?;
+            let tape = (&recorder.tape, recorder.tape.values());
+            trajectory.reverse(target, tape, &mut recorder.system, host, gradient)?;
         }
         Ok(repeated)
     }

@@ -11,10 +11,10 @@ pub(super) fn advance(steps: usize, checkpoints: usize) -> usize {
     if s == 1 {
         return steps as usize - 1;
     }
-    // The reach C(s + r − 1, s) of one repetition less than the steps need.
-    let (mut reach, mut r) = (1, 1);
-    while reach * (s + r) / r < steps {
-        (reach, r) = (reach * (s + r) / r, r + 1);
+    // C(s + r − 1, s): the steps that can be reversed with one repetition less than is needed.
+    let (mut covered, mut r) = (1, 1);
+    while covered * (s + r) / r < steps {
+        (covered, r) = (covered * (s + r) / r, r + 1);
     }
-    reach.min(steps - reach * s / (s + r - 1)) as usize
+    covered.min(steps - covered * s / (s + r - 1)) as usize
 }

@@ -12,86 +12,89 @@ use crate::drive::Quantity;
 use crate::linalg::{axpy, dot};
 use crate::system::tape::Tape;
 
-impl Quantity {
-    fn of<'a>(self, time: &'a mut f64, (state, parameters): (&'a mut [f64], &'a mut [f64])) -> &'a mut f64 {
-        match self {
-            Self::Time => time,
-            Self::State(i) => &mut state[i],
-            Self::Parameter(j) => &mut parameters[j],
+impl Variation {
+    /// The entry for a quantity, with `time` standing for that of the event's time.
+    fn entry<'a>(&'a mut self, quantity: Quantity, time: &'a mut f64) -> &'a mut f64 {
+        match quantity {
+            Quantity::Time => time,
+            Quantity::State(i) => &mut self.state_mut()[i],
+            Quantity::Parameter(j) => &mut self.parameters[j],
         }
     }
 }
 
 /// One event.
 pub(super) struct Crossing {
-    /// The derivatives of its time.
-    pub timing: Vec<(Quantity, f64)>,
+    pub time_gradient: Vec<(Quantity, f64)>,
     pub handler: Vec<(Quantity, Quantity, f64)>,
     /// y′ and the integrand once it is handled.
-    pub slope: Vec<f64>,
+    pub ydot: Vec<f64>,
 }
 
 impl Crossing {
     /// Applies the handler's Jacobian, or its transpose. Its rows are those of the identity, unless they are listed.
     fn handle(&self, transposed: bool, time: &mut f64, vector: &mut Variation) {
-        let term = |&(of, by, slope): &(Quantity, Quantity, f64)| {
+        let term = |&(of, by, derivative): &(Quantity, Quantity, f64)| {
             let (target, source) = if transposed { (by, of) } else { (of, by) };
-            (target, slope * *source.of(time, vector.parts()))
+            (target, derivative * *vector.entry(source, time))
         };
         let terms: Vec<(Quantity, f64)> = self.handler.iter().map(term).collect();
-        self.handler.iter().for_each(|&(of, ..)| *of.of(time, vector.parts()) = 0.0);
-        terms.into_iter().for_each(|(target, term)| *target.of(time, vector.parts()) += term);
+        self.handler.iter().for_each(|&(of, ..)| *vector.entry(of, time) = 0.0);
+        terms.into_iter().for_each(|(target, term)| *vector.entry(target, time) += term);
     }
 }
 
 /// The events at which a step was cut short.
+#[derive(Default)]
 pub(super) struct Jump {
     /// y′ and the integrand before the first.
-    pub slope: Vec<f64>,
+    pub ydot: Vec<f64>,
     pub crossings: Vec<Crossing>,
     /// The one that stopped the run.
     pub stop: Option<usize>,
     /// The parameters afterwards, and the tape that puts the state on its constraints under them.
     pub parameters: Arc<[f64]>,
-    pub settling: Tape,
+    pub reinitialisation: Tape,
 }
 
 impl Jump {
     /// y′ and the integrand after so many of the events.
-    pub fn slope_after(&self, events: usize) -> &[f64] {
-        self.crossings[..events].last().map_or(&self.slope, |crossing| &crossing.slope)
+    fn ydot_after(&self, events: usize) -> &[f64] {
+        self.crossings[..events].last().map_or(&self.ydot, |crossing| &crossing.ydot)
     }
 
-    pub fn final_slope(&self) -> &[f64] {
-        self.slope_after(self.crossings.len())
+    pub fn final_ydot(&self) -> &[f64] {
+        self.ydot_after(self.crossings.len())
     }
 
     pub fn push_forward(&self, change: &mut Variation) {
-        let mut shift = |crossing: &Crossing| -> f64 {
-            crossing.timing.iter().map(|&(by, slope)| slope * *by.of(&mut 0.0, change.parts())).sum()
+        let shift = |crossing: &Crossing| -> f64 {
+            crossing.time_gradient.iter().map(|&(by, weight)| weight * *change.entry(by, &mut 0.0)).sum()
         };
-        let shifts: Vec<f64> = self.crossings.iter().map(&mut shift).collect();
+        let shifts: Vec<f64> = self.crossings.iter().map(shift).collect();
         for (k, (crossing, mut shift)) in self.crossings.iter().zip(shifts.iter().copied()).enumerate() {
-            axpy(shift, self.slope_after(k), change.parts().0);
+            axpy(shift, self.ydot_after(k), change.state_mut());
             crossing.handle(false, &mut shift, change);
-            axpy(-shift, &crossing.slope, change.parts().0);
+            axpy(-shift, &crossing.ydot, change.state_mut());
         }
         change.time = self.stop.map_or(0.0, |stop| shifts[stop]);
     }
 
     pub fn pull_back(&self, gradient: &mut Variation) {
-        let (mut shifts, time) = (vec![0.0; self.crossings.len()], std::mem::take(&mut gradient.time));
-        self.stop.iter().for_each(|&stop| shifts[stop] = time);
+        let mut shifts = vec![0.0; self.crossings.len()];
+        let time = std::mem::take(&mut gradient.time);
+        if let Some(stop) = self.stop {
+            shifts[stop] = time;
+        }
         for (k, (crossing, shift)) in self.crossings.iter().zip(&mut shifts).enumerate().rev() {
-            *shift -= dot(&crossing.slope, gradient.state());
+            *shift -= dot(&crossing.ydot, gradient.state());
             crossing.handle(true, shift, gradient);
-            *shift += dot(self.slope_after(k), gradient.state());
+            *shift += dot(self.ydot_after(k), gradient.state());
         }
         for (crossing, shift) in self.crossings.iter().zip(shifts) {
-            crossing
-                .timing
-                .iter()
-                .for_each(|&(by, slope)| *by.of(&mut 0.0, gradient.parts()) += slope * shift);
+            for &(by, weight) in &crossing.time_gradient {
+                *gradient.entry(by, &mut 0.0) += weight * shift;
+            }
         }
     }
 }

@@ -44,13 +44,14 @@
 
 mod adjoint;
 mod binomial;
+mod events;
+mod hooks;
 mod jump;
 mod recorder;
 mod replay;
 mod store;
 mod tangent;
 mod variational;
-mod watcher;
 
 pub use adjoint::{Adjoint, Gradient};
 pub use tangent::{Perturbation, Sensitivity, Tangent};
@@ -58,7 +59,12 @@ pub use tangent::{Perturbation, Sensitivity, Tangent};
 pub use crate::drive::Quantity;
 pub use crate::operators::parametric::{Derivatives, Parametric, Point};
 
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Outcome, Result, fail};
+use crate::linalg::all_finite;
+
+fn check_finite(derivatives: &[f64]) -> Outcome {
+    if all_finite(derivatives) { Ok(()) } else { fail(Cause::NonFiniteDerivative) }
+}
 
 /// Refuses a vector that is not `length` finite numbers.
 fn check_vector(what: &'static str, values: &[f64], length: usize) -> Result<()> {

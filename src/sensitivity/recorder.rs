@@ -2,22 +2,23 @@
 
 use std::sync::Arc;
 
+use super::hooks::RecordingHooks;
 use super::jump::Jump;
 use super::replay::HookLog;
 use super::variational::{Quadrature, VariationalSystem};
-use super::watcher::Watcher;
-use super::{Parametric, check_vector};
+use super::{Parametric, check_finite, check_vector};
 use crate::drive::{Hooks, Integrator, Progress, resolution};
-use crate::error::{Cause, Error, Outcome, Result, StepFailure};
+use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::same_bits;
 use crate::stepper::Engine;
 use crate::system::tape::Tape;
+use crate::tableau::Part;
 
 pub(super) struct Recorder {
     pub integrator: Integrator,
-    pub equation: VariationalSystem,
-    /// The linearisation of the last call of the integrator, up to its events. It is lent to the solution.
-    tape: Option<Box<Tape>>,
+    pub system: VariationalSystem,
+    /// The linearisation of the last call of the integrator, up to its events.
+    pub tape: Tape,
     auxiliary_engine: Option<Box<Engine>>,
     /// The parameters as the last event left them.
     pub parameters: Arc<[f64]>,
@@ -25,40 +26,30 @@ pub(super) struct Recorder {
     pub stopped: Option<Arc<Jump>>,
     pub integral: Quadrature,
     /// The solution has moved on without its derivatives.
-    pub broken: bool,
-}
-
-/// What a call of the integrator did, beside its tape.
-pub(super) struct Taken {
-    pub progress: Progress,
-    /// The parameters under which the tape was recorded.
-    pub parameters: Arc<[f64]>,
-    pub jump: Option<Arc<Jump>>,
+    pub is_broken: bool,
 }
 
 impl Recorder {
     /// Its first tape is that of putting the initial state on its constraints.
-    pub fn new(mut integrator: Integrator, solver: &mut dyn Parametric, transposed: bool) -> Result<Self> {
+    pub fn new(mut integrator: Integrator, host: &mut dyn Parametric, adjoint: bool) -> Result<Self> {
         integrator.root_finder().make_replayable();
         let solution = integrator.solution_mut();
-        solution.validate_operators(solver)?;
+        solution.validate_operators(host)?;
         solution.check_recordable()?;
-        check_vector("parameters", solver.parameters(), solver.parameters().len())?;
-        solution.reinitialise(solver).map_err(|cause| solution.failure(cause))?;
-        let (system, t, y) = (solution.system(), solution.time(), solution.state());
-        let (equation, mut tape) =
-            (VariationalSystem::new(system, t, y, solver, transposed)?, Tape::default());
-        let (y, cx) = solution.state_and_context(solver);
-        tape.settle(&cx, t, y);
+        check_vector("parameters", host.parameters(), host.parameters().len())?;
+        solution.reinitialise(host).map_err(|cause| solution.failure(cause))?;
+        let system =
+            VariationalSystem::new(solution.system(), solution.time(), solution.state(), host, adjoint)?;
+        let (y, cx) = solution.state_and_context(host);
         Ok(Self {
+            tape: Tape::of_reinitialisation(&cx, y),
             integrator,
-            equation,
-            tape: Some(Box::new(tape)),
+            system,
             auxiliary_engine: None,
-            parameters: solver.parameters().into(),
+            parameters: host.parameters().into(),
             stopped: None,
             integral: Quadrature::default(),
-            broken: false,
+            is_broken: false,
         })
     }
 
@@ -66,139 +57,119 @@ impl Recorder {
         self.integrator.solution().state().len()
     }
 
-    pub fn tape(&mut self) -> (&mut Tape, &mut VariationalSystem) {
-        (self.tape.get_or_insert_default(), &mut self.equation)
-    }
-
     /// The error for a failure in the derivatives of the last step.
     pub fn failure(&self, cause: Cause) -> Error {
         let solution = self.integrator.solution();
-        let (step, time) = (solution.steps(), self.tape.as_ref().filter(|_| solution.steps() > 0));
-        let time = time.map_or(solution.time(), |tape| tape.span.start);
-        Error::Step(Box::new(StepFailure { step, time, stage: None, cause }))
+        let time = if solution.steps() > 0 { self.tape.span.start } else { solution.time() };
+        Error::in_step(solution.steps(), time, cause)
     }
 
-    pub fn check_whole(&self) -> Result<()> {
-        match self.broken {
-            true => Err(Error::invalid("run", "its derivatives were lost in an earlier failure")),
-            false => Ok(()),
+    pub fn check_unbroken(&self) -> Result<()> {
+        if self.is_broken {
+            return Err(Error::invalid("run", "its derivatives were lost in an earlier failure"));
         }
+        Ok(())
     }
 
-    /// Refuses a solver that is not as the run left it.
-    pub fn check(&self, solver: &dyn Parametric) -> Result<()> {
-        self.check_whole()?;
-        self.integrator.solution().validate_operators(solver)?;
-        check_parameters(solver, &self.parameters)
+    /// Refuses a host that is not as the run left it.
+    pub fn check(&self, host: &dyn Parametric) -> Result<()> {
+        self.check_unbroken()?;
+        self.integrator.solution().validate_operators(host)?;
+        self.check_parameters(host)
     }
 
-    /// Calls the integrator once, and records the step in full.
-    fn attempt<O: Parametric>(
-        integrator: &mut Integrator,
-        tape: &mut Option<Box<Tape>>,
-        end: f64,
-        solver: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Result<Progress> {
-        let mut lent = tape.take().unwrap_or_default();
-        lent.clear();
-        lent.reinitialises = integrator.solution().needs_reinit();
-        integrator.solution_mut().swap_tape(Some(lent));
-        let progress = integrator.step(end, solver, hooks);
-        *tape = integrator.solution_mut().swap_tape(None);
-        progress
+    fn check_parameters(&self, host: &dyn Parametric) -> Result<()> {
+        if same_bits(host.parameters(), &self.parameters) {
+            return Ok(());
+        }
+        Err(Error::invalid("parameters", "they have changed during the run, other than by an event"))
     }
 
-    /// [`attempt`](Self::attempt) and [`shorten`](Self::shorten) for a step that has been taken before.
-    pub fn repeat<O: Parametric>(
-        &mut self,
-        end: f64,
-        solver: &mut O,
-        hooks: &mut dyn Hooks<O>,
-    ) -> Result<()> {
-        let parameters = solver.parameters().to_vec();
-        Self::attempt(&mut self.integrator, &mut self.tape, end, solver, hooks)?;
-        self.shorten(solver, &parameters).map_err(|cause| self.failure(*cause))
+    /// Records a step that has been taken before.
+    pub fn repeat<O: Parametric>(&mut self, end: f64, host: &mut O, hooks: &mut dyn Hooks<O>) -> Result<()> {
+        let parameters = host.parameters().to_vec();
+        record(&mut self.integrator, &mut self.tape, |integrator| integrator.step(end, host, hooks))?;
+        self.shorten(host, &parameters).map_err(|cause| self.failure(*cause))
     }
 
-    /// Gives the solver the `parameters` of the step again, and ends the tape where the step was cut short, if it was.
-    fn shorten(&mut self, solver: &mut dyn Parametric, parameters: &[f64]) -> Outcome {
-        let (solution, tape) = (self.integrator.solution(), self.tape.get_or_insert_default());
+    /// Gives the host the `parameters` of the step again, and ends the tape where the step was cut short, if it was.
+    fn shorten(&mut self, host: &mut dyn Parametric, parameters: &[f64]) -> Outcome {
+        let solution = self.integrator.solution();
         if !solution.needs_reinit() {
             return Ok(());
         }
-        self.equation.set_parameters(solver, parameters);
-        let gap = (solution.time() - tape.span.end).abs();
-        if tape.is_empty() || gap <= resolution(tape.span.end) {
+        self.system.set_parameters(host, parameters);
+        let end = self.tape.span.end;
+        if self.tape.is_empty() || (solution.time() - end).abs() <= resolution(end) {
             return Ok(());
         }
-        solution.record_cut(&mut self.auxiliary_engine, tape, solver)
+        solution.record_cut(&mut self.auxiliary_engine, &mut self.tape, host)
     }
 
-    /// Takes a step, and hands its tape to `differentiate`, with the solver's parameters as they were in the step.
+    /// Takes a step. Then it calls `differentiate` with the events that ended it, and with the host's parameters as
+    /// they were in the step.
     pub fn step<O: Parametric>(
         &mut self,
         end: f64,
-        solver: &mut O,
-        (hooks, log): (&mut dyn Hooks<O>, Option<&mut HookLog>),
-        differentiate: impl FnOnce(&mut Self, &mut O, &Taken) -> Result<()>,
+        host: &mut O,
+        hooks: &mut dyn Hooks<O>,
+        log: Option<&mut HookLog>,
+        differentiate: impl FnOnce(&mut Self, &mut O, Option<&Arc<Jump>>) -> Outcome,
     ) -> Result<Progress> {
-        self.check(solver)?;
-        let Self { integrator, equation, tape, .. } = self;
-        let start = (integrator.solution().steps(), integrator.solution().time());
+        self.check(host)?;
+        let Self { integrator, system, tape, .. } = self;
+        let solution = integrator.solution();
+        let start = (solution.steps(), solution.time());
         if !hooks.events().is_empty() {
-            if !equation.has_slope() {
-                let reason = "sensitivities across events need y′";
-                return Err(integrator.solution().equation().missing("mass_solve", reason));
+            if !solution.equation().has_derivative(Part::Whole) {
+                return Err(solution.equation().missing("mass_solve", "sensitivities across events need y′"));
             }
-            equation.follow(integrator.solution().system());
+            system.follow(solution.system());
         }
         let stops = integrator.stops_around(end);
-        let mut watcher =
-            Watcher { hooks, equation, log, step: (0, 0.0), stops, moment: None, failure: None };
-        let progress = Self::attempt(integrator, tape, end, solver, &mut watcher);
-        let (failure, jump) = (watcher.failure, watcher.moment.map(|moment| moment.jump));
-        self.broken = start != (self.integrator.solution().steps(), self.integrator.solution().time());
-        let progress = failure.map_or(progress, Err)?;
+        let mut hooks =
+            RecordingHooks { hooks, system, log, step: 0, h: 0.0, stops, events: None, failure: None };
+        let progress = record(integrator, tape, |integrator| integrator.step(end, host, &mut hooks));
+        self.is_broken = start != (integrator.solution().steps(), integrator.solution().time());
+        let progress = hooks.failure.map_or(progress, Err)?;
 
-        let jump = jump.filter(|jump| !jump.crossings.is_empty()).map(|mut jump| {
-            jump.parameters = solver.parameters().into();
-            let (y, cx) = self.integrator.solution_mut().state_and_context(solver);
-            jump.settling.settle(&cx, cx.span().start, y);
-            Arc::new(jump)
+        let old_parameters = self.parameters.clone();
+        let mut jump = None;
+        if let Some(events) = hooks.events.filter(|events| !events.jump.crossings.is_empty()) {
+            self.parameters = host.parameters().into();
+            let (y, cx) = self.integrator.solution_mut().state_and_context(host);
+            let reinitialisation = Tape::of_reinitialisation(&cx, y);
+            jump =
+                Some(Arc::new(Jump { parameters: self.parameters.clone(), reinitialisation, ..events.jump }));
+        }
+        self.check_parameters(host)?;
+        let outcome = self.shorten(host, &old_parameters).and_then(|()| {
+            if self.system.has_integrand() {
+                let size = self.size();
+                self.integral.advance(host, &self.tape, size);
+            }
+            if !self.tape.is_empty() || jump.is_some() {
+                self.stopped = jump.clone().filter(|jump| jump.stop.is_some());
+            }
+            check_finite(&[self.integral.value()])?;
+            differentiate(self, host, jump.as_ref())
         });
-        let taken = Taken { progress, parameters: self.parameters.clone(), jump };
-        match &taken.jump {
-            Some(jump) => self.parameters = jump.parameters.clone(),
-            None => check_parameters(solver, &self.parameters)?,
-        }
-        let outcome =
-            self.shorten(solver, &taken.parameters).map_err(|cause| self.failure(*cause)).and_then(|()| {
-                let (size, tape) = (self.size(), self.tape.get_or_insert_default());
-                if self.equation.has_integrand() {
-                    self.integral.advance(solver, tape, size);
-                }
-                if !tape.is_empty() || taken.jump.is_some() {
-                    self.stopped = taken.jump.clone().filter(|jump| jump.stop.is_some());
-                }
-                match self.integral.value().is_finite() {
-                    true => differentiate(self, solver, &taken),
-                    false => Err(self.failure(Cause::NonFiniteDerivative)),
-                }
-            });
-        if taken.jump.is_some() {
-            self.equation.set_parameters(solver, &self.parameters);
-        }
-        self.broken = outcome.is_err();
-        outcome.map(|()| taken.progress)
+        self.system.set_parameters(host, &self.parameters);
+        self.is_broken = outcome.is_err();
+        outcome.map(|()| progress).map_err(|cause| self.failure(*cause))
     }
 }
 
-fn check_parameters(solver: &dyn Parametric, expected: &[f64]) -> Result<()> {
-    match same_bits(solver.parameters(), expected) {
-        true => Ok(()),
-        false => {
-            Err(Error::invalid("parameters", "they have changed during the run, other than by an event"))
-        }
-    }
+/// Lends the tape to the solution for one `step`.
+fn record(
+    integrator: &mut Integrator,
+    tape: &mut Tape,
+    step: impl FnOnce(&mut Integrator) -> Result<Progress>,
+) -> Result<Progress> {
+    tape.clear();
+    tape.reinitialises = integrator.solution().needs_reinit();
+    integrator.solution_mut().swap_tape(Some(Box::new(std::mem::take(tape))));
+    let progress = step(integrator);
+    *tape = *integrator.solution_mut().swap_tape(None).unwrap_or_default();
+    progress
 }

@@ -1,7 +1,9 @@
 //! Taking steps again from a checkpoint.
 //!
 //! The integrator itself repeats them, rejected attempts and all, since those leave their mark on its Jacobian.
-//! The caller's hooks are not called again: their answers were taken down, and are read back.
+//! The host's hooks are not called again: their answers were logged, and are read back.
+
+use std::collections::BTreeSet;
 
 use super::Parametric;
 use crate::drive::{Action, Direction, Hooks, Integrator};
@@ -11,6 +13,8 @@ use crate::operators::OperatorResult;
 use crate::solution::Solution;
 use crate::state::{Decoder, Encoder};
 
+/// A repeated step may differ by this fraction, since a host's own iterations may depend a little on their history.
+const REPLAY_TOLERANCE: f64 = 1e-8;
 const ACTIONS: [Action; 3] = [Action::Continue, Action::Restart, Action::Stop];
 
 /// One call of the integrator.
@@ -19,37 +23,31 @@ struct Call {
     /// Where its answers end.
     answers: usize,
     /// The time that it reached, and the squared length of the state there.
-    outcome: [f64; 2],
+    fingerprint: [f64; 2],
 }
 
 /// The calls from one on, which share their final time and their events.
-struct Leg {
+struct Segment {
     first: usize,
     end: f64,
     events: Vec<Direction>,
 }
 
-/// An attempt that a hook rejected.
-struct Rejection {
-    call: usize,
-    /// Counted from 1 within the call.
-    attempt: usize,
-    /// Whether the candidate had been computed.
-    computed: bool,
-}
+/// An attempt, by its call and its number in that call, and whether its candidate was computed before it was rejected.
+type Rejection = (usize, usize, bool);
 
 /// What the integrator was asked to do, and what the hooks answered.
 #[derive(Default)]
 pub(super) struct HookLog {
     answers: Vec<f64>,
     calls: Vec<Call>,
-    legs: Vec<Leg>,
-    rejections: Vec<Rejection>,
+    segments: Vec<Segment>,
+    rejections: BTreeSet<Rejection>,
     /// The attempts so far in the call under way.
     attempts: usize,
 }
 
-fn outcome(solution: &Solution) -> [f64; 2] {
+fn fingerprint(solution: &Solution) -> [f64; 2] {
     [solution.time(), dot(solution.state(), solution.state())]
 }
 
@@ -57,28 +55,24 @@ impl HookLog {
     /// Before a call. The answers to one that failed are dropped.
     pub fn open(&mut self, end: f64, events: &[Direction]) {
         self.answers.truncate(self.calls.last().map_or(0, |call| call.answers));
-        self.rejections.truncate(self.rejections.partition_point(|one| one.call < self.calls.len()));
+        self.rejections.split_off(&(self.calls.len(), 0, false));
         self.attempts = 0;
-        if self.legs.last().is_none_or(|leg| leg.end != end || leg.events != events) {
-            self.legs.push(Leg { first: self.calls.len(), end, events: events.to_vec() });
+        if self.segments.last().is_none_or(|segment| segment.end != end || segment.events != events) {
+            self.segments.push(Segment { first: self.calls.len(), end, events: events.to_vec() });
         }
     }
 
     pub fn close(&mut self, solution: &Solution) {
-        self.calls.push(Call { answers: self.answers.len(), outcome: outcome(solution) });
+        self.calls.push(Call { answers: self.answers.len(), fingerprint: fingerprint(solution) });
     }
 
     pub fn begin_attempt(&mut self) {
         self.attempts += 1;
     }
 
-    pub fn reject_step(&mut self) {
-        self.rejections.push(Rejection { call: self.calls.len(), attempt: self.attempts, computed: false });
-    }
-
-    /// A stage hook's rejection counts as this too, since it takes effect at the end of the attempt.
-    pub fn reject_candidate(&mut self) {
-        self.rejections.push(Rejection { call: self.calls.len(), attempt: self.attempts, computed: true });
+    /// A stage hook's rejection counts as `computed`, since it takes effect at the end of the attempt.
+    pub fn reject(&mut self, computed: bool) {
+        self.rejections.insert((self.calls.len(), self.attempts, computed));
     }
 
     pub fn write(&mut self, values: &[f64]) {
@@ -100,26 +94,19 @@ impl HookLog {
 
     /// The final time of a call, and hooks that answer as they did in it.
     pub fn replay(&self, call: usize) -> (f64, ReplayHooks<'_>) {
-        let leg = &self.legs[self.legs.partition_point(|leg| leg.first <= call) - 1];
+        let segment = &self.segments[self.segments.partition_point(|segment| segment.first <= call) - 1];
         let start = call.checked_sub(1).map_or(0, |previous| self.calls[previous].answers);
         let answers = &self.answers[start..self.calls[call].answers];
-        let [first, last] =
-            [call, call + 1].map(|call| self.rejections.partition_point(|one| one.call < call));
-        (
-            leg.end,
-            ReplayHooks {
-                answers,
-                events: &leg.events,
-                rejections: &self.rejections[first..last],
-                attempts: 0,
-            },
-        )
+        let events = &segment.events;
+        (segment.end, ReplayHooks { answers, events, rejections: &self.rejections, call, attempts: 0 })
     }
 
-    /// Refuses a repetition that went another way. A solver's own iterations may leave a little of their history.
+    /// Refuses a repetition that went another way.
     pub fn confirm(&self, call: usize, solution: &Solution) -> Result<()> {
-        let mut pairs = self.calls[call].outcome.into_iter().zip(outcome(solution));
-        if pairs.all(|(first, again)| first == again || (first - again).abs() <= 1e-8 * first.abs()) {
+        let mut pairs = self.calls[call].fingerprint.into_iter().zip(fingerprint(solution));
+        if pairs
+            .all(|(first, again)| first == again || (first - again).abs() <= REPLAY_TOLERANCE * first.abs())
+        {
             return Ok(());
         }
         let reason = format!(
@@ -134,7 +121,8 @@ impl HookLog {
 pub(super) struct ReplayHooks<'a> {
     answers: &'a [f64],
     events: &'a [Direction],
-    rejections: &'a [Rejection],
+    rejections: &'a BTreeSet<Rejection>,
+    call: usize,
     attempts: usize,
 }
 
@@ -147,7 +135,7 @@ impl ReplayHooks<'_> {
     }
 
     fn verdict(&self, computed: bool) -> OperatorResult {
-        if self.rejections.iter().any(|one| one.attempt == self.attempts && one.computed == computed) {
+        if self.rejections.contains(&(self.call, self.attempts, computed)) {
             return Err(OperatorError::retry("it rejected this attempt on the first pass"));
         }
         Ok(())
@@ -184,13 +172,13 @@ impl<O: Parametric> Hooks<O> for ReplayHooks<'_> {
         self.read(out);
     }
 
-    fn handle(&mut self, solver: &mut O, _: usize, _: f64, y: &mut [f64]) -> Action {
+    fn handle(&mut self, host: &mut O, _: usize, _: f64, y: &mut [f64]) -> Action {
         let action = self.action();
         if action != Action::Continue {
-            let mut parameters = solver.parameters().to_vec();
+            let mut parameters = host.parameters().to_vec();
             self.read(y);
             self.read(&mut parameters);
-            solver.set_parameters(&parameters);
+            host.set_parameters(&parameters);
         }
         action
     }
@@ -202,10 +190,9 @@ pub(super) struct Checkpoint {
     values: Vec<f64>,
 }
 
-/// A encoder that only counts.
-struct Tally(usize);
+struct CountingEncoder(usize);
 
-impl Encoder for Tally {
+impl Encoder for CountingEncoder {
     fn values(&mut self, values: &[f64]) {
         self.0 += values.len();
     }
@@ -217,9 +204,9 @@ fn save(integrator: &Integrator, encoder: &mut dyn Encoder) {
 }
 
 fn length(integrator: &Integrator) -> usize {
-    let mut tally = Tally(0);
-    save(integrator, &mut tally);
-    tally.0
+    let mut counter = CountingEncoder(0);
+    save(integrator, &mut counter);
+    counter.0
 }
 
 impl Checkpoint {
@@ -236,9 +223,9 @@ impl Checkpoint {
 
     pub fn restore(&self, integrator: &mut Integrator) {
         // It was saved by this integrator, so it fits.
-        let mut source = &self.values[..];
+        let mut decoder = &self.values[..];
         let fits =
-            integrator.solution_mut().load(&mut source).and_then(|()| integrator.load_course(&mut source));
+            integrator.solution_mut().load(&mut decoder).and_then(|()| integrator.load_course(&mut decoder));
         debug_assert!(fits.is_ok());
     }
 }

@@ -1,11 +1,12 @@
 //! Forward sensitivities.
 
-use super::recorder::{Recorder, Taken};
+use super::jump::Jump;
+use super::recorder::Recorder;
 use super::variational::Variation;
-use super::{Parametric, check_vector};
+use super::{Parametric, check_finite, check_vector};
 use crate::drive::{Hooks, Integrator, Progress};
-use crate::error::{Cause, Outcome, Result, fail};
-use crate::linalg::{all_finite, axpy};
+use crate::error::{Outcome, Result};
+use crate::linalg::axpy;
 
 /// A direction in which the start of a run is changed.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,15 +56,15 @@ impl Tangent {
     pub fn new(
         integrator: Integrator,
         directions: &[Perturbation],
-        solver: &mut impl Parametric,
+        host: &mut impl Parametric,
     ) -> Result<Self> {
-        let mut recorder = Recorder::new(integrator, solver, false)?;
+        let mut recorder = Recorder::new(integrator, host, false)?;
         let (size, parameters) = (recorder.size(), recorder.parameters.len());
         let start = |direction: &Perturbation| {
             let mut change = Variation::new(size, parameters);
             if let Some(state) = &direction.state {
                 check_vector("perturbation of the state", state, size)?;
-                change.parts().0[..size].copy_from_slice(state);
+                change.state_mut()[..size].copy_from_slice(state);
             }
             if let Some(values) = &direction.parameters {
                 check_vector("perturbation of the parameters", values, parameters)?;
@@ -72,9 +73,7 @@ impl Tangent {
             Ok(change)
         };
         let mut changes = directions.iter().map(start).collect::<Result<Vec<_>>>()?;
-        let taken =
-            Taken { progress: Progress::Running, parameters: recorder.parameters.clone(), jump: None };
-        carry(&mut recorder, solver, &taken, &mut changes).map_err(|cause| recorder.failure(*cause))?;
+        push_forward(&mut recorder, host, None, &mut changes).map_err(|cause| recorder.failure(*cause))?;
         Ok(Self { recorder, changes })
     }
 
@@ -91,66 +90,61 @@ impl Tangent {
     /// The derivatives at the present time, in the order of the directions. It fails if a failure has left the
     /// solution ahead of them.
     pub fn sensitivities(&self) -> Result<Vec<Sensitivity>> {
-        self.recorder.check_whole()?;
+        self.recorder.check_unbroken()?;
         let read = |change: &Variation| {
-            let (mut state, stop) = (change.state().to_vec(), self.recorder.stopped.as_ref());
-            stop.iter().for_each(|jump| axpy(change.time, jump.final_slope(), &mut state));
-            let (integral, time) = (state.pop().unwrap_or(0.0), stop.map_or(0.0, |_| change.time));
-            Sensitivity { state, integral, time }
+            let mut state = change.state().to_vec();
+            let mut time = 0.0;
+            if let Some(jump) = &self.recorder.stopped {
+                time = change.time;
+                axpy(time, jump.final_ydot(), &mut state);
+            }
+            Sensitivity { integral: state.pop().unwrap_or(0.0), state, time }
         };
         Ok(self.changes.iter().map(read).collect())
     }
 
     /// As [`Integrator::run`].
-    pub fn run<O: Parametric>(&mut self, end: f64, solver: &mut O) -> Result<()> {
-        self.run_with(end, solver, &mut ()).map(drop)
+    pub fn run<O: Parametric>(&mut self, end: f64, host: &mut O) -> Result<()> {
+        self.run_with(end, host, &mut ()).map(drop)
     }
 
     /// As [`Integrator::run_with`].
     pub fn run_with<O: Parametric>(
         &mut self,
         end: f64,
-        solver: &mut O,
+        host: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
-        loop {
-            match self.step(end, solver, hooks)? {
-                Progress::Running => {}
-                progress => return Ok(progress),
-            }
-        }
+        Progress::repeat(|| self.step(end, host, hooks))
     }
 
     /// As [`Integrator::step`].
     pub fn step<O: Parametric>(
         &mut self,
         end: f64,
-        solver: &mut O,
+        host: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
-        self.recorder.step(end, solver, (hooks, None), |recorder, solver, taken| {
-            carry(recorder, solver, taken, &mut self.changes).map_err(|cause| recorder.failure(*cause))
+        self.recorder.step(end, host, hooks, None, |recorder, host, jump| {
+            push_forward(recorder, host, jump.map(|jump| &**jump), &mut self.changes)
         })
     }
 }
 
-fn carry(
+/// Carries the changes through the recorder's tape, and through the events that ended it.
+fn push_forward(
     recorder: &mut Recorder,
-    solver: &mut dyn Parametric,
-    taken: &Taken,
+    host: &mut dyn Parametric,
+    jump: Option<&Jump>,
     changes: &mut [Variation],
 ) -> Outcome {
-    let (tape, equation) = recorder.tape();
-    equation.push_forward(solver, tape, changes)?;
-    if let Some(jump) = &taken.jump {
+    recorder.system.push_forward(host, &recorder.tape, changes)?;
+    if let Some(jump) = jump {
         changes.iter_mut().for_each(|change| jump.push_forward(change));
-        equation.set_parameters(solver, &jump.parameters);
-        equation.push_forward(solver, &jump.settling, changes)?;
+        recorder.system.set_parameters(host, &jump.parameters);
+        recorder.system.push_forward(host, &jump.reinitialisation, changes)?;
     }
-    match changes.iter().all(|change| all_finite(change.state())) {
-        true => Ok(()),
-        false => fail(Cause::NonFiniteDerivative),
-    }
+    changes.iter().try_for_each(|change| check_finite(change.state()))
 }
 
 impl std::fmt::Debug for Tangent {

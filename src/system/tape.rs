@@ -15,10 +15,6 @@ const WORK: usize = 0;
 /// The slot of the solution.
 pub(crate) const STATE: usize = 1;
 
-/// A point at which the equation is linearised.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Site(pub(crate) usize);
-
 /// The weights of M x, J x and (∂f/∂p) δp in a sum.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Weights {
@@ -28,7 +24,11 @@ pub(crate) struct Weights {
 }
 
 impl Weights {
-    pub const NONE: Self = Self { mass: 0.0, state: 0.0, parameters: 0.0 };
+    const NONE: Self = Self { mass: 0.0, state: 0.0, parameters: 0.0 };
+
+    pub const fn jacobian(weight: f64) -> Self {
+        Self { state: weight, ..Self::NONE }
+    }
 
     /// `weight` times the variation of f.
     pub const fn variation(weight: f64) -> Self {
@@ -36,6 +36,7 @@ impl Weights {
     }
 }
 
+/// A `point` is a position among the tape's points.
 #[derive(Clone, Debug)]
 pub(crate) enum Map {
     /// The weighted sum of these `terms` of the tape.
@@ -45,35 +46,38 @@ pub(crate) enum Map {
     },
     Swap(usize, usize),
     /// A sum of products with the source. It `adds` to the target or replaces it.
-    Load {
+    Product {
         part: Part,
-        site: Site,
+        point: usize,
         weights: Weights,
         source: usize,
         target: usize,
         adds: bool,
     },
-    /// Solves Mᵢ Σ Wᵢⱼ xⱼ − λ Jᵢ xᵢ = bᵢ in place, where W is the inverse of the block's matrix, or 1. The stages lie
-    /// at the sites from `first` on, in the slots of these `terms` of the tape.
-    Invert {
-        part: Part,
-        first: Site,
-        lambda: f64,
-        block: Option<Arc<StageBlock>>,
-        terms: Range<usize>,
-    },
+    Solve(StageSolve),
     /// Turns a variation of f into the change of the algebraic unknowns that cancels it, in place.
     Algebraic {
-        site: Site,
+        point: usize,
         value: usize,
     },
     /// Zeroes the Dirichlet entries.
     Clear(usize),
 }
 
-/// A time, and where a state and its y′ start among the values.
+/// Solves Mᵢ Σ Wᵢⱼ xⱼ − λ Jᵢ xᵢ = bᵢ in place, where W is the inverse of the block's matrix, or 1.
+#[derive(Clone, Debug)]
+pub(crate) struct StageSolve {
+    pub part: Part,
+    /// The stages lie at the points from this one on, and in the slots of these terms of the tape.
+    pub first_point: usize,
+    pub slots: Range<usize>,
+    pub lambda: f64,
+    pub block: Option<Arc<StageBlock>>,
+}
+
+/// A point at which the equation is linearised: a time, and where y and y′ start among the values.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Place {
+pub(crate) struct StoredPoint {
     pub t: f64,
     pub y: usize,
     pub ydot: Option<usize>,
@@ -84,25 +88,29 @@ pub(crate) struct Tape {
     pub span: Span,
     /// Whether the state was put back on its constraints before this step.
     pub reinitialises: bool,
-    pub(crate) maps: Vec<Map>,
-    pub(crate) terms: Vec<Weighted>,
-    pub(crate) places: Vec<Place>,
+    pub maps: Vec<Map>,
+    terms: Vec<Weighted>,
+    pub points: Vec<StoredPoint>,
     /// The storage for the states and derivatives, and where they start in it.
     storage: Vec<f64>,
     first: usize,
-    pub(crate) slots: usize,
+    pub slots: usize,
 }
 
 impl Tape {
     /// A copy without the [`values`](Self::values).
-    pub fn outline(&self) -> Self {
-        let (maps, terms, places) = (self.maps.clone(), self.terms.clone(), self.places.clone());
-        Self { maps, terms, places, storage: Vec::new(), first: 0, ..*self }
+    pub fn skeleton(&self) -> Self {
+        let (maps, terms, points) = (self.maps.clone(), self.terms.clone(), self.points.clone());
+        Self { maps, terms, points, storage: Vec::new(), first: 0, ..*self }
     }
 
-    /// The states and derivatives of its sites.
+    /// The states and derivatives of its points.
     pub fn values(&self) -> &[f64] {
         &self.storage[self.first..]
+    }
+
+    pub fn terms(&self, range: &Range<usize>) -> &[Weighted] {
+        &self.terms[range.clone()]
     }
 
     /// Empties it, and has it write its values after those in this storage. Returns the old one as it is.
@@ -116,7 +124,7 @@ impl Tape {
     pub fn clear(&mut self) {
         self.maps.clear();
         self.terms.clear();
-        self.places.clear();
+        self.points.clear();
         self.storage.truncate(self.first);
     }
 
@@ -129,7 +137,7 @@ impl Tape {
         size_of::<Self>()
             + self.maps.capacity() * size_of::<Map>()
             + self.terms.capacity() * size_of::<Weighted>()
-            + self.places.capacity() * size_of::<Place>()
+            + self.points.capacity() * size_of::<StoredPoint>()
             + self.storage.capacity() * size_of::<f64>()
     }
 
@@ -140,35 +148,35 @@ impl Tape {
         start
     }
 
-    fn place(&mut self, place: Place) -> Site {
-        self.places.push(place);
-        Site(self.places.len() - 1)
+    fn push_point(&mut self, point: StoredPoint) -> usize {
+        self.points.push(point);
+        self.points.len() - 1
     }
 
     /// A state whose y′ is zero or does not matter.
-    pub fn site(&mut self, t: f64, y: impl ExactSizeIterator<Item = f64>) -> Site {
+    pub fn point(&mut self, t: f64, y: impl ExactSizeIterator<Item = f64>) -> usize {
         let y = self.store(y);
-        self.place(Place { t, y, ydot: None })
+        self.push_point(StoredPoint { t, y, ydot: None })
     }
 
     /// A state with its y′, which is kept only where the equation is not explicit in it.
-    pub fn moving_site(
+    pub fn point_with_ydot(
         &mut self,
         cx: &Context,
         t: f64,
         y: &[f64],
         ydot: impl ExactSizeIterator<Item = f64>,
-    ) -> Site {
+    ) -> usize {
         let y = self.store(y.iter().copied());
         let ydot = cx.host.equation.mass.map(|_| self.store(ydot));
-        self.place(Place { t, y, ydot })
+        self.push_point(StoredPoint { t, y, ydot })
     }
 
     /// A state whose y′ matters only in that a residual must be defined there.
-    fn resting_site(&mut self, cx: &Context, t: f64, y: &[f64]) -> Site {
+    fn point_with_last_ydot(&mut self, cx: &Context, t: f64, y: &[f64]) -> usize {
         match cx.last_ydot() {
-            [] => self.site(t, y.iter().copied()),
-            ydot => self.moving_site(cx, t, y, ydot.iter().copied()),
+            [] => self.point(t, y.iter().copied()),
+            ydot => self.point_with_ydot(cx, t, y, ydot.iter().copied()),
         }
     }
 
@@ -178,10 +186,20 @@ impl Tape {
         STATE + slot
     }
 
-    fn sum(&mut self, target: usize, terms: impl IntoIterator<Item = Weighted>) {
+    fn push_terms(&mut self, terms: impl IntoIterator<Item = Weighted>) -> Range<usize> {
         let start = self.terms.len();
         self.terms.extend(terms);
-        self.maps.push(Map::Combine { target, terms: start..self.terms.len() });
+        start..self.terms.len()
+    }
+
+    fn sum(&mut self, target: usize, terms: impl IntoIterator<Item = Weighted>) {
+        let terms = self.push_terms(terms);
+        self.maps.push(Map::Combine { target, terms });
+    }
+
+    /// Replaces the work slot by products with the tape's slot `source`.
+    fn product_to_work(&mut self, part: Part, point: usize, weights: Weights, source: usize) {
+        self.maps.push(Map::Product { part, point, weights, source, target: WORK, adds: false });
     }
 
     pub fn combine(&mut self, target: usize, terms: &[Weighted]) {
@@ -196,21 +214,20 @@ impl Tape {
     }
 
     /// Adds products with `source` to `target`, or replaces it by them.
-    pub fn load(&mut self, part: Part, site: Site, weights: Weights, slots: (usize, usize), adds: bool) {
+    pub fn product(&mut self, part: Part, point: usize, weights: Weights, slots: (usize, usize), adds: bool) {
         let (source, target) = (self.slot(slots.0), self.slot(slots.1));
-        self.maps.push(Map::Load { part, site, weights, source, target, adds });
+        self.maps.push(Map::Product { part, point, weights, source, target, adds });
     }
 
     /// Applies (M − λ J)⁻¹ to a slot.
-    pub fn invert(&mut self, part: Part, site: Site, lambda: f64, value: usize) {
+    pub fn invert(&mut self, part: Part, point: usize, lambda: f64, value: usize) {
         let value = self.slot(value);
-        self.invert_own(part, site, lambda, value);
+        self.invert_own(part, point, lambda, value);
     }
 
-    fn invert_own(&mut self, part: Part, first: Site, lambda: f64, value: usize) {
-        self.terms.push(Weighted::new(1.0, value));
-        let terms = self.terms.len() - 1..self.terms.len();
-        self.maps.push(Map::Invert { part, first, lambda, block: None, terms });
+    fn invert_own(&mut self, part: Part, first_point: usize, lambda: f64, value: usize) {
+        let slots = self.push_terms([Weighted::new(1.0, value)]);
+        self.maps.push(Map::Solve(StageSolve { part, first_point, slots, lambda, block: None }));
     }
 
     /// This part of y′ at (t, y) came out as `ydot`: M δy′ = J δy + (∂f/∂p) δp.
@@ -223,38 +240,33 @@ impl Tape {
         ydot: &[f64],
         slots: (usize, usize),
     ) {
-        let (source, target, weights) = (self.slot(slots.0), self.slot(slots.1), Weights::variation(1.0));
+        let (source, target) = (self.slot(slots.0), self.slot(slots.1));
+        let weights = Weights::variation(1.0);
         if part == Part::Explicit && cx.host.equation.is_nonlinear_in_ydot() {
             // The explicit part is the whole y′, which was the last to be found, less the implicit one.
             let whole = cx.last_ydot();
-            let site = self.moving_site(cx, t, y, whole.iter().copied());
-            self.load(Part::Whole, site, weights, slots, false);
-            self.invert_own(Part::Whole, site, 0.0, target);
-            let site = self.moving_site(cx, t, y, whole.iter().zip(ydot).map(|(whole, own)| whole - own));
-            self.maps.push(Map::Load {
-                part: Part::Implicit,
-                site,
-                weights,
-                source,
-                target: WORK,
-                adds: false,
-            });
-            self.invert_own(Part::Implicit, site, 0.0, WORK);
+            let point = self.point_with_ydot(cx, t, y, whole.iter().copied());
+            self.product(Part::Whole, point, weights, slots, false);
+            self.invert_own(Part::Whole, point, 0.0, target);
+            let point =
+                self.point_with_ydot(cx, t, y, whole.iter().zip(ydot).map(|(whole, own)| whole - own));
+            self.product_to_work(Part::Implicit, point, weights, source);
+            self.invert_own(Part::Implicit, point, 0.0, WORK);
             return self.sum(target, [Weighted::new(1.0, target), Weighted::new(-1.0, WORK)]);
         }
-        let site = self.moving_site(cx, t, y, ydot.iter().copied());
-        self.load(part, site, weights, slots, false);
+        let point = self.point_with_ydot(cx, t, y, ydot.iter().copied());
+        self.product(part, point, weights, slots, false);
         if cx.host.equation.mass.is_none() {
             return;
         }
         if part == Part::Explicit {
             // −δM y′ is the part of the implicit side's variation that goes with y′.
-            let at_rest = self.place(Place { ydot: None, ..self.places[site.0] });
-            for (site, parameters) in [(site, 1.0), (at_rest, -1.0)] {
-                self.load(Part::Implicit, site, Weights { parameters, ..Weights::NONE }, slots, true);
+            let at_rest = self.push_point(StoredPoint { ydot: None, ..self.points[point] });
+            for (point, parameters) in [(point, 1.0), (at_rest, -1.0)] {
+                self.product(Part::Implicit, point, Weights { parameters, ..Weights::NONE }, slots, true);
             }
         }
-        self.invert_own(Part::Implicit, site, 0.0, target);
+        self.invert_own(Part::Implicit, point, 0.0, target);
     }
 
     /// y = z + λ y′(t, y) was solved for y: (M − λ J) δy = M δz + λ (∂f/∂p) δp.
@@ -266,9 +278,9 @@ impl Tape {
         (z, y): (&[f64], &[f64]),
         slots: (usize, usize),
     ) {
-        let site = self.moving_site(cx, t, y, y.iter().zip(z).map(|(y, z)| (y - z) / lambda));
-        self.load(part, site, Weights { mass: 1.0, state: 0.0, parameters: lambda }, slots, false);
-        self.invert(part, site, lambda, slots.1);
+        let point = self.point_with_ydot(cx, t, y, y.iter().zip(z).map(|(y, z)| (y - z) / lambda));
+        self.product(part, point, Weights { mass: 1.0, state: 0.0, parameters: lambda }, slots, false);
+        self.invert(part, point, lambda, slots.1);
     }
 
     /// The same for coupled stages. `vector` gives the contents of a slot.
@@ -279,23 +291,21 @@ impl Tape {
         (sources, targets): (&[usize], &[usize]),
         vector: impl Fn(usize) -> &'a [f64],
     ) {
-        let (span, part, first) = (self.span, block.part, Site(self.places.len()));
+        let (span, part) = (self.span, block.part);
+        let first_point = self.points.len();
         for (i, row) in block.inverse.iter().flat_map(|inverse| inverse.rows()).enumerate() {
             let change = |k: usize, j: usize| vector(targets[j])[k] - vector(sources[j])[k];
             let ydot = |k| row.iter().enumerate().map(|(j, w)| w * change(k, j)).sum::<f64>() / span.h;
             let (t, y) = (span.at(block.abscissae[i]), vector(targets[i]));
-            let (site, target) = (self.moving_site(cx, t, y, (0..y.len()).map(ydot)), self.slot(targets[i]));
-            self.sum(
-                WORK,
-                row.iter().zip(sources).map(|(&weight, &slot)| Weighted::new(weight, STATE + slot)),
-            );
+            let point = self.point_with_ydot(cx, t, y, (0..y.len()).map(ydot));
+            let target = self.slot(targets[i]);
+            self.sum(WORK, row.iter().zip(sources).map(|(&w, &slot)| Weighted::new(w, STATE + slot)));
             let weights = Weights { mass: 1.0, state: 0.0, parameters: span.h };
-            self.maps.push(Map::Load { part, site, weights, source: WORK, target, adds: false });
+            self.maps.push(Map::Product { part, point, weights, source: WORK, target, adds: false });
         }
-        let start = self.terms.len();
-        self.terms.extend(targets.iter().map(|&slot| Weighted::new(1.0, STATE + slot)));
-        let (block, terms) = (Some(block.clone()), start..self.terms.len());
-        self.maps.push(Map::Invert { part, first, lambda: span.h, block, terms });
+        let slots = self.push_terms(targets.iter().map(|&slot| Weighted::new(1.0, STATE + slot)));
+        let block = Some(block.clone());
+        self.maps.push(Map::Solve(StageSolve { part, first_point, slots, lambda: span.h, block }));
     }
 
     /// A state was put on the algebraic equations, and came out as `y`. The Dirichlet data needs nothing here:
@@ -304,30 +314,28 @@ impl Tape {
         if cx.host.equation.index != Index::One {
             return;
         }
-        let (site, source) = (self.resting_site(cx, t, y), self.slot(value));
-        let weights = Weights::variation(1.0);
-        self.maps.push(Map::Load { part: Part::Whole, site, weights, source, target: WORK, adds: false });
-        self.maps.push(Map::Algebraic { site, value: WORK });
+        let point = self.point_with_last_ydot(cx, t, y);
+        let source = self.slot(value);
+        self.product_to_work(Part::Whole, point, Weights::variation(1.0), source);
+        self.maps.push(Map::Algebraic { point, value: WORK });
         self.sum(source, [Weighted::new(1.0, source), Weighted::new(1.0, WORK)]);
     }
 
-    /// The same for a solution that a caller has set, whose Dirichlet entries may have varied.
-    pub fn settle(&mut self, cx: &Context, t: f64, y: &[f64]) {
-        let source = self.slot(0);
-        self.span = Span::new(t, 0.0);
-        if cx.host.equation.lifting().is_some()
-            && cx.host.equation.mass.is_some()
-            && cx.host.equation.can_invert_mass()
-        {
+    /// The tape that puts a state which the host has set on its constraints. Its Dirichlet entries may have varied.
+    pub fn of_reinitialisation(cx: &Context, y: &[f64]) -> Self {
+        let t = cx.span().start;
+        let equation = cx.host.equation;
+        let mut tape = Self { span: Span::new(t, 0.0), slots: STATE + 1, ..Self::default() };
+        if equation.lifting().is_some() && equation.mass.is_some() && equation.can_invert_mass() {
             // The free rows of M y stay as they were.
-            let site = self.resting_site(cx, t, y);
-            let (part, weights) = (Part::Implicit, Weights { mass: 1.0, ..Weights::NONE });
-            self.maps.push(Map::Load { part, site, weights, source, target: WORK, adds: false });
-            self.invert_own(part, site, 0.0, WORK);
-            self.maps.push(Map::Swap(WORK, source));
-        } else if cx.host.equation.lifting().is_some() {
-            self.maps.push(Map::Clear(source));
+            let point = tape.point_with_last_ydot(cx, t, y);
+            tape.product_to_work(Part::Implicit, point, Weights { mass: 1.0, ..Weights::NONE }, STATE);
+            tape.invert_own(Part::Implicit, point, 0.0, WORK);
+            tape.maps.push(Map::Swap(WORK, STATE));
+        } else if equation.lifting().is_some() {
+            tape.maps.push(Map::Clear(STATE));
         }
-        self.constrain(cx, t, y, 0);
+        tape.constrain(cx, t, y, 0);
+        tape
     }
 }

@@ -1,27 +1,35 @@
-//! Slopes by differences, good to about ten digits.
+//! Derivatives by differences, good to about ten digits.
 //!
 //! They are one-sided and of second order, and lead away from zero, so that a positive number stays positive.
 //! No one increment suits every unknown: one that is tiny beside the others may live on a scale of its own, or be
-//! a large one passing through zero. So a coarse increment comes first, and where the function bends over it, a
-//! fine one is tried too. The straighter of the two counts, entry by entry.
+//! a large one passing through zero. So a coarse increment comes first, and where the function is curved over it, a
+//! fine one is tried too. The one with less curvature counts, entry by entry.
 
 use crate::error::Outcome;
 use crate::linalg::norm1;
 
-/// About the cube root of the round-off.
-pub(super) const REACH: f64 = 6e-6;
-/// A second difference up to this share of the first leaves an error of about its square.
-const STRAIGHT: f64 = 1e-4;
+/// The relative increment: about the cube root of the round-off.
+pub(super) const INCREMENT: f64 = 6e-6;
+/// Sizes below this count as zero, since an increment of them would underflow.
+pub(super) const TINY: f64 = 1e-280;
+/// A second difference up to this fraction of the first leaves an error of about its square.
+const MAX_CURVATURE: f64 = 1e-4;
+/// An entry this many times below the floor has a fine increment on its own scale. Others have a fixed fraction of the
+/// coarse one.
+const OWN_SCALE: f64 = 16.0;
+const FINE_FRACTION: f64 = 1.0 / 1024.0;
+/// A fine difference counts only if it is this fraction of the value, and so has four digits above round-off.
+const MIN_FINE_CHANGE: f64 = 1e4 * f64::EPSILON;
 
-pub(crate) type Function<'f> = &'f mut dyn FnMut(&[f64], &mut [f64]) -> Outcome;
+pub(super) type Function<'f> = &'f mut dyn FnMut(&[f64], &mut [f64]) -> Outcome;
 
 /// The size below which an entry of `x` is not trusted to give its own scale.
-pub(crate) fn typical(x: &[f64]) -> f64 {
-    Some(norm1(x) / x.len() as f64).filter(|mean| *mean > 1e-280).unwrap_or(1.0)
+pub fn typical_size(x: &[f64]) -> f64 {
+    Some(norm1(x) / x.len() as f64).filter(|mean| *mean > TINY).unwrap_or(1.0)
 }
 
 #[derive(Default)]
-pub(crate) struct Differences {
+pub struct Differences {
     moved: Vec<f64>,
     floor: f64,
     base: Vec<f64>,
@@ -32,7 +40,7 @@ pub(crate) struct Differences {
 
 impl Differences {
     /// Evaluates a function of `rows` values at `x`. Entries below `floor` get its coarse increment.
-    pub fn start(&mut self, x: &[f64], floor: f64, rows: usize, function: Function) -> Outcome {
+    pub(super) fn start(&mut self, x: &[f64], floor: f64, rows: usize, function: Function) -> Outcome {
         x.clone_into(&mut self.moved);
         self.floor = floor;
         self.changes.iter_mut().flatten().chain([&mut self.base]).for_each(|values| values.resize(rows, 0.0));
@@ -41,17 +49,17 @@ impl Differences {
 
     /// A power of two, so that adding it rounds next to nothing.
     fn increment(&self, x: f64, fine: bool) -> f64 {
-        let coarse = x.abs().max(self.floor);
-        let size = match fine {
-            false => coarse,
-            true if x.abs() > 1e-280 && x.abs() < self.floor / 16.0 => x.abs(),
-            true => coarse / 1024.0,
-        };
-        f64::from_bits((REACH * size).to_bits() & 0x7FF << 52).copysign(x + 0.0)
+        const EXPONENT: u64 = 0x7FF << 52;
+        let mut scale = x.abs().max(self.floor);
+        if fine {
+            let has_own_scale = x.abs() > TINY && x.abs() < self.floor / OWN_SCALE;
+            scale = if has_own_scale { x.abs() } else { FINE_FRACTION * scale };
+        }
+        f64::from_bits((INCREMENT * scale).to_bits() & EXPONENT).copysign(x + 0.0)
     }
 
     /// Moves these `columns` of `x` together.
-    pub fn probe(&mut self, x: &[f64], columns: &[usize], function: Function) -> Outcome {
+    pub(super) fn probe(&mut self, x: &[f64], columns: &[usize], function: Function) -> Outcome {
         for fine in [false, true] {
             for multiple in 0..2 {
                 for &j in columns {
@@ -62,7 +70,7 @@ impl Differences {
                 change.iter_mut().zip(&self.base).for_each(|(change, base)| *change -= base);
             }
             self.refined = fine;
-            if fine || (0..self.base.len()).all(|row| self.bend(row, false) <= STRAIGHT) {
+            if fine || (0..self.base.len()).all(|row| self.curvature(row, false) <= MAX_CURVATURE) {
                 break;
             }
         }
@@ -71,28 +79,34 @@ impl Differences {
     }
 
     /// The second difference over the first; zero for a row that does not change, infinite for a NaN.
-    fn bend(&self, row: usize, fine: bool) -> f64 {
+    fn curvature(&self, row: usize, fine: bool) -> f64 {
         let [once, twice] = self.changes[usize::from(fine)].each_ref().map(|change| change[row]);
         if once == 0.0 && twice == 0.0 { 0.0 } else { ((twice - 2.0 * once) / once).abs().min(f64::INFINITY) }
     }
 
-    /// The slope of a row by the column of the last probe that it depends on, whose value is `x`.
-    pub fn slope(&self, row: usize, x: f64) -> f64 {
-        let fine = self.refined && {
-            let (coarse, fine) = (self.bend(row, false), self.bend(row, true));
-            let shows = self.changes[1][0][row].abs() > 1e4 * f64::EPSILON * self.base[row].abs();
-            coarse > STRAIGHT && fine < coarse.min(10.0 * STRAIGHT) && shows
-        };
+    /// The derivative of a row by the column of the last probe that it depends on, whose value is `x`.
+    pub(super) fn derivative(&self, row: usize, x: f64) -> f64 {
+        let fine = self.refined
+            && self.curvature(row, false) > MAX_CURVATURE
+            && self.curvature(row, true) < self.curvature(row, false).min(10.0 * MAX_CURVATURE)
+            && self.changes[1][0][row].abs() > MIN_FINE_CHANGE * self.base[row].abs();
         let [once, twice] = &self.changes[usize::from(fine)];
         (2.0 * once[row] - 0.5 * twice[row]) / self.increment(x, fine)
     }
 
-    /// `out` = the gradient of a function with one value.
-    pub fn gradient(&mut self, x: &[f64], floor: f64, function: Function, out: &mut [f64]) -> Outcome {
+    /// `out` = the gradient of `f`.
+    pub fn gradient(
+        &mut self,
+        x: &[f64],
+        floor: f64,
+        out: &mut [f64],
+        mut f: impl FnMut(&[f64]) -> Outcome<f64>,
+    ) -> Outcome {
+        let function: Function = &mut |x, out| f(x).map(|value| out[0] = value);
         self.start(x, floor, 1, function)?;
         for (column, out) in out.iter_mut().enumerate() {
             self.probe(x, &[column], function)?;
-            *out = self.slope(0, x[column]);
+            *out = self.derivative(0, x[column]);
         }
         Ok(())
     }

@@ -1,109 +1,128 @@
-//! The equation's variation: what changes of the state and of the parameters do to a step.
+//! The variational system: what changes of the state and of the parameters do to a step.
 //!
-//! The derivatives are those of the equations that a step solves, taken at their solutions, so they do not
-//! depend on how Newton's method got there. They are formed apart from the run's own algebra, which they leave
-//! undisturbed.
+//! The derivatives are those of the equations that a step solves, taken at their solutions, so they do not depend on
+//! how Newton's method got there. They have solvers of their own, and leave those of the run undisturbed.
+//!
+//! A [`VariationalSystem`] owns the parts below, and lends them to a `Sweep` over one tape.
+//!
+//! | Part | Owns |
+//! |---|---|
+//! | `MatrixCache` | The Jacobians and the mass matrix at the latest point |
+//! | `Products` | Nothing: it multiplies by the derivatives of the equation, or by their transposes |
+//! | `DirectSolver`, `KrylovSolver` | The factors, or the basis, for the linearised stage equations |
+//! | `Integrand` | The gradient of the running cost at the latest point |
 
 mod differences;
 mod direct;
+mod integral;
 mod krylov;
 mod matrices;
 mod products;
-mod slope;
 mod soundness;
-mod sweeps;
-mod vectors;
+mod sweep;
+mod variation;
 
-pub(crate) use differences::{Differences, typical};
-pub(crate) use slope::hair;
-pub(crate) use sweeps::Quadrature;
-pub(crate) use vectors::Variation;
+pub(super) use differences::{Differences, typical_size};
+pub(super) use integral::Quadrature;
+pub(super) use variation::Variation;
 
-use self::direct::Direct;
-use self::matrices::Matrices;
-use crate::error::{Cause, Outcome, Result, fail};
-use crate::linalg::{Gmres, Structure, same_bits};
+use ndarray::ArrayView2;
+
+use self::direct::DirectSolver;
+use self::integral::Integrand;
+use self::krylov::KrylovSolver;
+use self::matrices::MatrixCache;
+use self::products::Products;
+use self::sweep::Sweep;
+use crate::error::{Cause, Error, Outcome, Result, fail};
+use crate::linalg::{Structure, axpy, same_bits};
 use crate::operators::parametric::{Derivatives, Parametric, Point};
-use crate::operators::{LinearSolver, OperatorResult, Operators, Provides};
-use crate::system::{self, Host, Span, System};
+use crate::operators::{LinearSolver, OperatorResult, Provides};
+use crate::system::tape::{STATE, Tape, Weights};
+use crate::system::{self, Equation, Index, Span, System, time_derivative};
 use crate::tableau::Part;
 
 /// Without a direct solver, dense matrices are still the best choice up to this size, and the last resort up to that.
 const ALWAYS_DENSE: usize = 64;
 const MAX_DENSE: usize = 2000;
+/// ∂f/∂t is taken over a step of at least this fraction of the time, which the clock resolves well.
+const MIN_TIME_SCALE: f64 = 1e-3;
 
-/// A point with a number that no other has, by which what was computed there is recognised.
+/// A point with a key that no other has, under which what was computed there is cached. No key is 0.
 #[derive(Clone, Copy)]
-struct At<'a> {
+struct KeyedPoint<'a> {
     point: Point<'a>,
-    stamp: u64,
+    key: u64,
 }
 
-/// The derivatives of an equation, for the tangent or for the adjoint.
-pub(crate) struct VariationalSystem {
+/// The linearised stage equations Mᵢ Σ Wᵢⱼ xⱼ − λ Jᵢ xᵢ = bᵢ. The stages lie one after another in x and b, and their
+/// Dirichlet entries are zero.
+#[derive(Clone, Copy)]
+struct Stages<'a> {
+    part: Part,
+    points: &'a [KeyedPoint<'a>],
+    lambda: f64,
+    weights: ArrayView2<'a, f64>,
+    /// A lower triangular approximation of the weights.
+    triangle: ArrayView2<'a, f64>,
+}
+
+/// The derivatives of an equation. Its factors serve either the tangent or the adjoint, never both.
+pub(super) struct VariationalSystem {
     system: System,
-    given: Derivatives,
-    /// Whether it serves the adjoint, so that all products and solves are transposed.
-    transposed: bool,
     /// `None` where it works without matrices.
-    matrices: Option<Matrices>,
-    direct: Direct,
-    gmres: Option<Gmres>,
+    matrices: Option<MatrixCache>,
     differences: Differences,
-    /// The integrand's gradient by the state and then by the parameters, and its stamp.
-    integrand: (Vec<f64>, u64),
-    /// The last stamp that was given out.
-    stamp: u64,
+    last_key: u64,
+    /// The y′ of a point that has none on its tape. It is empty without a mass matrix.
+    zero_ydot: Vec<f64>,
+    solvers: Solvers,
+}
+
+struct Solvers {
+    direct: DirectSolver,
+    krylov: KrylovSolver,
+    integrand: Option<Integrand>,
 }
 
 impl VariationalSystem {
     /// Refuses by name what cannot be differentiated. `y` is the state of the run whose system is `main`.
-    pub fn new(
-        main: &System,
-        t: f64,
-        y: &[f64],
-        solver: &mut dyn Parametric,
-        transposed: bool,
-    ) -> Result<Self> {
+    pub fn new(main: &System, t: f64, y: &[f64], host: &mut dyn Parametric, adjoint: bool) -> Result<Self> {
         soundness::check_equation(main.equation())?;
-        let system = System::new(main.equation().clone())?;
-        let (given, size) = (solver.derivatives(), system.equation().size);
-        let jacobians = Provides::JACOBIAN | Provides::EXPLICIT_JACOBIAN | Provides::SHIFTED_JACOBIAN;
-        let needs_matrices = transposed
-            && (!given.contains(Derivatives::TRANSPOSED_PRODUCT)
-                || system.equation().has(Provides::RESIDUAL));
-        let prefers_matrices =
-            system.equation().provides.intersects(jacobians) && system.equation().linear_solver.is_none();
-        let structure = match &system.equation().linear_solver {
-            Some(LinearSolver::Direct(structure)) => Some(structure.clone()),
-            _ if size <= ALWAYS_DENSE => Some(Structure::Dense),
-            _ if size <= MAX_DENSE && (needs_matrices || prefers_matrices) => Some(Structure::Dense),
-            _ if needs_matrices && system.equation().has(Provides::RESIDUAL) => {
-                return Err(system
-                    .equation()
-                    .missing("linear_solver", "the adjoint of a large residual needs a direct one"));
-            }
-            _ if needs_matrices => {
-                let reason =
-                    "the adjoint of a large system needs it, or the structure of a direct `linear_solver`";
-                return Err(system.equation().missing("transposed_product", reason));
-            }
-            _ => None,
-        };
+        let structure = matrix_structure(main.equation(), host.derivatives(), adjoint)?;
+        let integrand = host.derivatives().contains(Derivatives::INTEGRAND).then(Integrand::default);
         let mut this = Self {
-            matrices: structure.map(|structure| Matrices::new(size, structure)).transpose()?,
-            integrand: (vec![0.0; size + solver.parameters().len()], 0),
-            system,
-            given,
-            transposed,
-            direct: Direct::default(),
-            gmres: None,
+            system: System::new(main.equation().clone())?,
+            matrices: structure.map(|structure| MatrixCache::new(y.len(), structure)).transpose()?,
             differences: Differences::default(),
-            stamp: 0,
+            last_key: 0,
+            zero_ydot: main.equation().mass.map_or(Vec::new(), |_| vec![0.0; y.len()]),
+            solvers: Solvers { direct: DirectSolver::default(), krylov: KrylovSolver::default(), integrand },
         };
         this.follow(main);
-        this.check_mass(t, y, solver)?;
+        if main.equation().mass.is_some() {
+            let parameters = host.parameters().to_vec();
+            let fault = soundness::find_fault_in_mass(&mut this.lend(host, false).0, t, y, adjoint);
+            this.set_parameters(host, &parameters);
+            this.forget();
+            if let Some(reason) = fault.map_err(|cause| Error::in_step(0, t, *cause))? {
+                return Err(main.equation().unsupported(reason));
+            }
+        }
         Ok(this)
+    }
+
+    fn lend<'a>(
+        &'a mut self,
+        host: &'a mut dyn Parametric,
+        transposed: bool,
+    ) -> (Products<'a>, &'a mut Solvers) {
+        let Self { system, matrices, differences, last_key, zero_ydot, solvers, .. } = self;
+        let matrices = matrices.as_mut();
+        (
+            Products { operators: host, system, matrices, differences, last_key, zero_ydot, transposed },
+            solvers,
+        )
     }
 
     /// Starts its search for y′ where the run last found it, which matters where a residual has several roots.
@@ -111,10 +130,10 @@ impl VariationalSystem {
         self.system.follow(main);
     }
 
-    /// Gives the solver these parameters, unless it has them.
-    pub fn set_parameters(&mut self, solver: &mut dyn Parametric, values: &[f64]) {
-        if !same_bits(solver.parameters(), values) {
-            solver.set_parameters(values);
+    /// Gives the host these parameters, unless it has them.
+    pub fn set_parameters(&mut self, host: &mut dyn Parametric, values: &[f64]) {
+        if !same_bits(host.parameters(), values) {
+            host.set_parameters(values);
             self.forget();
         }
     }
@@ -122,49 +141,104 @@ impl VariationalSystem {
     /// Drops all that was computed from the operators.
     pub fn forget(&mut self) {
         self.system.restart();
-        self.matrices.iter_mut().for_each(Matrices::forget);
-        self.direct.forget();
+        self.solvers.direct.forget();
+        if let Some(matrices) = &mut self.matrices {
+            matrices.forget();
+        }
     }
 
     pub fn has_integrand(&self) -> bool {
-        self.given.contains(Derivatives::INTEGRAND)
+        self.solvers.integrand.is_some()
     }
 
-    fn at<'a>(&mut self, t: f64, y: &'a [f64], rate: &'a [f64]) -> At<'a> {
-        self.stamp += 1;
-        At { point: Point { t, y, rate }, stamp: self.stamp }
+    /// Carries changes through a step. They share its matrices and factors.
+    pub fn push_forward(
+        &mut self,
+        host: &mut dyn Parametric,
+        tape: &Tape,
+        changes: &mut [Variation],
+    ) -> Outcome {
+        changes.iter_mut().for_each(|change| change.make_room(tape));
+        let (products, solvers) = self.lend(host, false);
+        let mut sweep = Sweep::new(products, solvers, tape, tape.values());
+        tape.maps
+            .iter()
+            .try_for_each(|map| changes.iter_mut().try_for_each(|change| sweep.apply(map, change)))
     }
 
-    /// The terms that make up a part, of those that the equation has.
-    fn terms(&self, part: Part) -> impl Iterator<Item = Part> + use<> {
-        let explicit = part != Part::Implicit && self.system.equation().has(Provides::EXPLICIT);
-        let implicit = part != Part::Explicit
-            && (self.system.equation().has_implicit_term() || self.system.equation().mass.is_some());
-        [explicit.then_some(Part::Explicit), implicit.then_some(Part::Implicit)].into_iter().flatten()
+    /// Carries a gradient back through a step, whose tape's `values` may be kept elsewhere.
+    pub fn pull_back(
+        &mut self,
+        host: &mut dyn Parametric,
+        tape: &Tape,
+        values: &[f64],
+        gradient: &mut Variation,
+    ) -> Outcome {
+        gradient.make_room(tape);
+        let (products, solvers) = self.lend(host, true);
+        let mut sweep = Sweep::new(products, solvers, tape, values);
+        tape.maps.iter().rev().try_for_each(|map| sweep.apply_transposed(map, gradient))?;
+        gradient.materialise(STATE);
+        Ok(())
+    }
+
+    /// y′, with that of the algebraic unknowns, and then the integrand, at the start of a span.
+    pub fn ydot(&mut self, host: &mut dyn Parametric, span: Span, mut y: Vec<f64>) -> Outcome<Vec<f64>> {
+        let t = span.start;
+        let mut ydot = vec![0.0; y.len()];
+        let mut cx = self.system.context(host, span);
+        cx.constrain_state(t, &mut y)?;
+        cx.ydot(t, &y, &mut ydot)?;
+        if cx.host.equation.index == Index::One {
+            // The algebraic equations hold along the solution, so their part of J y′ + ∂f/∂t is zero.
+            let (mut rhs, mut change) = (vec![0.0; y.len()], vec![0.0; y.len()]);
+            cx.host.span.h = span.h.abs().max(MIN_TIME_SCALE * t.abs()).copysign(span.h);
+            cx.host.rhs(t, &y, &mut rhs)?;
+            time_derivative(&mut cx.host, &y, &rhs, &mut change)?;
+            let last_ydot = self.system.last_ydot().to_vec();
+            let products = &mut self.lend(host, false).0;
+            let at = products.keyed(t, &y, &last_ydot);
+            products.add(Part::Whole, at, Weights::jacobian(1.0), &ydot, &mut [], &mut change)?;
+            DirectSolver::default().solve_algebraic(products, at, &mut change)?;
+            axpy(1.0, &change, &mut ydot);
+        }
+        ydot.push(if self.has_integrand() { host.integrand(t, &y) } else { 0.0 });
+        Ok(ydot)
+    }
+
+    /// The residual and the integrand at a point, by which to tell whether the equation is still the same.
+    pub fn fingerprint(&mut self, host: &mut dyn Parametric, t: f64, y: &[f64]) -> Outcome<Vec<f64>> {
+        let mut values = vec![0.0; y.len()];
+        let at = system::Point { t, y, ydot: &soundness::probing_ydot(&self.system) };
+        self.system.context(host, Span::new(t, 0.0)).host.residual(Part::Whole, at, &mut values)?;
+        if self.has_integrand() {
+            values.push(host.integrand(t, y));
+        }
+        Ok(values)
     }
 }
 
-fn host<'a>(system: &'a mut System, solver: &'a mut dyn Operators, t: f64) -> Host<'a> {
-    system.context(solver, Span::new(t, 0.0)).host
-}
-
-/// `out` = f: E for the explicit term, and for the implicit one I − M y′ or −F.
-fn evaluate(
-    system: &mut System,
-    solver: &mut dyn Operators,
-    term: Part,
-    at: Point,
-    out: &mut [f64],
-) -> Outcome {
-    let mut host = host(system, solver, at.t);
-    if term == Part::Explicit || host.equation.mass.is_none() {
-        return host.term(term, at.t, at.y, out);
+/// The structure of the matrices, or `None` to work without them.
+fn matrix_structure(equation: &Equation, given: Derivatives, adjoint: bool) -> Result<Option<Structure>> {
+    let jacobians = Provides::JACOBIAN | Provides::EXPLICIT_JACOBIAN | Provides::SHIFTED_JACOBIAN;
+    let is_residual = equation.has(Provides::RESIDUAL);
+    let needed = adjoint && (is_residual || !given.contains(Derivatives::TRANSPOSED_PRODUCT));
+    let preferred = equation.provides.intersects(jacobians) && equation.linear_solver.is_none();
+    if let Some(LinearSolver::Direct(structure)) = &equation.linear_solver {
+        Ok(Some(structure.clone()))
+    } else if equation.size <= if needed || preferred { MAX_DENSE } else { ALWAYS_DENSE } {
+        Ok(Some(Structure::Dense))
+    } else if !needed {
+        Ok(None)
+    } else if is_residual {
+        Err(equation.missing("linear_solver", "the adjoint of a large residual needs a direct one"))
+    } else {
+        let reason = "the adjoint of a large system needs it, or the structure of a direct `linear_solver`";
+        Err(equation.missing("transposed_product", reason))
     }
-    host.residual(term, system::Point { t: at.t, y: at.y, ydot: at.rate }, out)?;
-    out.iter_mut().for_each(|value| *value = -*value);
-    Ok(())
 }
 
-fn called(operator: &'static str, result: OperatorResult) -> Outcome {
+/// Passes on what an operator returned.
+fn check(operator: &'static str, result: OperatorResult) -> Outcome {
     result.or_else(|error| fail(Cause::Operator { operator, error }))
 }

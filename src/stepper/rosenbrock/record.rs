@@ -32,7 +32,7 @@ impl RosenbrockStepper {
     pub(super) fn describe(&self, cx: &mut Context, tape: &mut Tape) -> Outcome {
         let (span, y, mut line) = (cx.span(), self.buffers.get(STATE), cx.host.work.take());
         let mut sum = cx.host.work.take();
-        let (h, start) = (span.h, tape.site(span.start, y.iter().copied()));
+        let (h, start) = (span.h, tape.point(span.start, y.iter().copied()));
         for (i, stage) in self.stages.iter().enumerate() {
             // The slot takes the variation of k first, and then that of u.
             let k = FIRST_U + i;
@@ -44,20 +44,20 @@ impl RosenbrockStepper {
             self.sum(&stage.sum, &mut sum);
             let ydot = self.buffers.get(k).iter().zip(&sum).map(|(u, s)| (of_u * u + of_sum * s) / h);
             self.sum(&stage.value, &mut line);
-            let site = tape.moving_site(cx, span.at(stage.c), &line, ydot);
+            let at = tape.point_with_ydot(cx, span.at(stage.c), &line, ydot);
             tape.combine(VALUE, &stage.value);
-            tape.load(Part::Whole, site, Weights::variation(h), (VALUE, k), false);
+            tape.product(Part::Whole, at, Weights::variation(h), (VALUE, k), false);
             if !stage.sum.is_empty() {
                 tape.combine(SUM, &stage.sum);
-                tape.load(Part::Whole, start, Weights { state: h, ..Weights::NONE }, (SUM, k), true);
+                tape.product(Part::Whole, start, Weights::jacobian(h), (SUM, k), true);
             }
             line.copy_from_slice(if stage.diagonal == 0.0 { &sum } else { self.buffers.get(k) });
             let spacing = spacing(cx, y, &line, stage.gamma)?;
             for (j, weight) in DERIVATIVE.iter().enumerate() {
                 let distance = (j + 1) as f64 * spacing;
                 let point = y.iter().zip(&line).map(|(y, v)| y + distance * v);
-                let site = tape.site(span.start + distance * stage.gamma * h, point);
-                tape.load(Part::Whole, site, Weights::variation(h * weight / spacing), (STATE, k), true);
+                let at = tape.point(span.start + distance * stage.gamma * h, point);
+                tape.product(Part::Whole, at, Weights::variation(h * weight / spacing), (STATE, k), true);
             }
             tape.invert(Part::Whole, start, h * stage.diagonal, k);
             if stage.diagonal != 0.0 {
