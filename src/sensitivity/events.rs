@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet};
 
 use super::Parametric;
 use super::jump::{Crossing, Jump};
-use super::variational::{Differences, VariationalSystem, typical_size};
+use super::variational::{Differences, VariationalSystem};
 use crate::drive::{Action, Hooks, Quantity};
 use crate::error::{Cause, Error, OperatorError, Outcome, Result};
-use crate::linalg::{all_finite, axpy, norm_max, same_bits};
+use crate::linalg::{all_finite, axpy, norm_max, same_bits, typical_size};
 use crate::system::Span;
 
 /// A side of an event is probed at this fraction of the step, or that of the time if it is more.

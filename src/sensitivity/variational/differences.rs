@@ -6,10 +6,9 @@
 //! fine one is tried too. The one with less curvature counts, entry by entry.
 
 use crate::error::Outcome;
-use crate::linalg::norm1;
+use crate::linalg::Difference;
 
-/// The relative increment: about the cube root of the round-off.
-pub(super) const INCREMENT: f64 = 6e-6;
+pub(super) const SECOND_ORDER: Difference = Difference::of_order(2);
 /// Sizes below this count as zero, since an increment of them would underflow.
 pub(super) const TINY: f64 = 1e-280;
 /// A second difference up to this fraction of the first leaves an error of about its square.
@@ -22,11 +21,6 @@ const FINE_FRACTION: f64 = 1.0 / 1024.0;
 const MIN_FINE_CHANGE: f64 = 1e4 * f64::EPSILON;
 
 pub(super) type Function<'f> = &'f mut dyn FnMut(&[f64], &mut [f64]) -> Outcome;
-
-/// The size below which an entry of `x` is not trusted to give its own scale.
-pub fn typical_size(x: &[f64]) -> f64 {
-    Some(norm1(x) / x.len() as f64).filter(|mean| *mean > TINY).unwrap_or(1.0)
-}
 
 #[derive(Default)]
 pub struct Differences {
@@ -55,7 +49,7 @@ impl Differences {
             let has_own_scale = x.abs() > TINY && x.abs() < self.floor / OWN_SCALE;
             scale = if has_own_scale { x.abs() } else { FINE_FRACTION * scale };
         }
-        f64::from_bits((INCREMENT * scale).to_bits() & EXPONENT).copysign(x + 0.0)
+        f64::from_bits(SECOND_ORDER.increment(scale).to_bits() & EXPONENT).copysign(x + 0.0)
     }
 
     /// Moves these `columns` of `x` together.

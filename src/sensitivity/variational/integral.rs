@@ -5,9 +5,10 @@
 
 use ndarray::Array1;
 
-use super::differences::{Differences, typical_size};
+use super::differences::Differences;
 use super::{KeyedPoint, check};
 use crate::error::Outcome;
+use crate::linalg::typical_size;
 use crate::operators::parametric::{Derivatives, Parametric, Point};
 use crate::system::tape::{Map, STATE, StageSolve, Tape};
 use crate::tableau::Part;

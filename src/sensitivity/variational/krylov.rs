@@ -3,11 +3,11 @@
 //! GMRES finds corrections to the true residual until they reach round-off. So the preconditioner need be neither
 //! exact nor quite linear, and a difference of the host's own implicit solve will do.
 
-use super::differences::{TINY, typical_size};
+use super::differences::TINY;
 use super::products::Products;
 use super::{KeyedPoint, Stages, check};
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::{Gmres, Serial, axpy, norm_max, norm1, scaled};
+use crate::linalg::{Difference, Gmres, Serial, axpy, norm_max, norm1, scaled, typical_size};
 use crate::operators::parametric::{Derivatives, Point};
 use crate::operators::{LinearSolver, Provides};
 use crate::system::tape::Weights;
@@ -23,8 +23,8 @@ const ROUND_OFF: f64 = 1e-15;
 /// Corrections that shrink no faster than this have stalled. That is accepted at the noise of products by differences.
 const STALLED_RATE: f64 = 0.3;
 const NOISE: f64 = 1e-7;
-/// The relative increment for a difference of the host's solve. It is large, since that solve may be inexact.
-const SOLVE_INCREMENT: f64 = 1e-4;
+/// The host's solve may be iterative, so it is trusted to half the digits.
+const OF_SOLVE: Difference = Difference::with_noise(1, f64::MANTISSA_DIGITS / 2);
 
 #[derive(Default)]
 pub(super) struct KrylovSolver {
@@ -146,7 +146,7 @@ fn solve_roughly(products: &mut Products, at: KeyedPoint, lambda: f64, b: &[f64]
     let mut host = products.host(t);
     let (mut z, mut load) = (host.work.filled(typical_size(y)), host.work.take());
     host.mass_product(t, &z, &mut load)?;
-    let increment = SOLVE_INCREMENT * typical_size(&load) / norm_max(b);
+    let increment = OF_SOLVE.along(typical_size(&load), norm_max(b));
     host.term(Part::Implicit, t, y, &mut load)?;
     load.iter_mut().zip(b).for_each(|(load, b)| *load = increment / lambda * b - *load);
     z.copy_from_slice(y);

@@ -1,9 +1,9 @@
 //! The Jacobians and the mass matrix at a point: the host's own, or by differences.
 
 use super::KeyedPoint;
-use super::differences::{Differences, Function, typical_size};
+use super::differences::{Differences, Function};
 use crate::error::{Cause, OperatorError, Outcome, Result, fail};
-use crate::linalg::{Colouring, Matrix, Structure, irregular, norm_max};
+use crate::linalg::{Colouring, Matrix, Structure, irregular, norm_max, typical_size};
 use crate::operators::parametric::Point;
 use crate::operators::{Mass, Provides};
 use crate::system::{self, Equation, Host, assembly};

@@ -22,7 +22,7 @@ mod soundness;
 mod sweep;
 mod variation;
 
-pub(super) use differences::{Differences, typical_size};
+pub(super) use differences::Differences;
 pub(super) use integral::Quadrature;
 pub(super) use variation::Variation;
 

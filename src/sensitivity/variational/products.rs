@@ -2,7 +2,7 @@
 //!
 //! Each comes from the host's own product, or else from its matrix, or else from differences.
 
-use super::differences::{Differences, Function, INCREMENT, TINY};
+use super::differences::{Differences, Function, SECOND_ORDER, TINY};
 use super::matrices::{MatrixCache, Partial, evaluate};
 use super::{KeyedPoint, check};
 use crate::error::{Cause, Outcome};
@@ -180,13 +180,14 @@ impl Products<'_> {
             return Ok(());
         }
         let [mut moved, mut ahead, mut behind] = self.work().take_many(x.len());
-        for (increment, value) in [(INCREMENT / length, &mut ahead), (-INCREMENT / length, &mut behind)] {
+        let increment = SECOND_ORDER.along(1.0, length);
+        for (increment, value) in [(increment, &mut ahead), (-increment, &mut behind)] {
             moved.copy_from_slice(from);
             axpy(increment, x, &mut moved);
             partial.evaluate(&mut self.host(at.t), at, &moved, value)?;
         }
         axpy(-1.0, &behind, &mut ahead);
-        axpy(0.5 * weight * length / INCREMENT, &ahead, out);
+        axpy(0.5 * weight / increment, &ahead, out);
         self.work().give([moved, ahead, behind]);
         Ok(())
     }

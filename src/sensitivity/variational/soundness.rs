@@ -1,11 +1,10 @@
 //! The equations whose variation would come out wrong, and are therefore refused.
 
 use super::KeyedPoint;
-use super::differences::typical_size;
 use super::direct::DirectSolver;
 use super::products::Products;
 use crate::error::{Outcome, Result};
-use crate::linalg::{Subspace, axpy, dot, irregular, norm1};
+use crate::linalg::{Subspace, axpy, dot, irregular, norm1, typical_size};
 use crate::operators::Provides;
 use crate::system::{Equation, Index, System};
 
