@@ -86,6 +86,13 @@ pub trait Hooks<O> {
         None
     }
 
+    /// For [stops](super::Control::stops) that are found as the run goes: the last one that the solution has reached,
+    /// and the first beyond it. It is asked before each step, and [`output`](Self::output) is not called at these.
+    /// With many ranks they must be the same on all.
+    fn nearest_stops(&mut self, operators: &mut O, solution: &Solution) -> [Option<f64>; 2] {
+        [None; 2]
+    }
+
     /// One entry for each event indicator. Without any, [`indicators`](Self::indicators) is not used.
     fn events(&self) -> &[Direction] {
         &[]

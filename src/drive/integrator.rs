@@ -8,6 +8,8 @@ use super::heading::{Heading, resolution};
 use super::hooks::{Action, Hooks};
 use super::run::Run;
 use super::steps::Steps;
+use super::stops::DeclaredStops;
+use super::tuning::UNDERFLOW_STEP;
 use crate::error::{CheckpointError, Error, Outcome, Result};
 use crate::operators::Operators;
 use crate::solution::{Sampling, Solution};
@@ -54,7 +56,9 @@ pub struct EventRecord {
 #[derive(Debug)]
 pub struct Integrator {
     solution: Solution,
+    /// Its stops are only those around the coming step, declared or found.
     control: Control,
+    declared_stops: DeclaredStops,
     /// The least and the greatest abscissa of the scheme.
     abscissae: (f64, f64),
     steps: Steps,
@@ -72,13 +76,22 @@ impl Integrator {
         if !control.outputs.is_empty() || control.final_time == FinalTime::Interpolate {
             solution.keep_dense_output()?;
         }
-        if solution.properties().history == History::Full && !control.stops.is_empty() {
-            let reason = "it needs equal steps and its whole past, so it takes no stops";
-            return Err(solution.equation().unsupported(reason));
+        if !control.stops.is_empty() {
+            check_takes_stops(&solution)?;
         }
         let abscissae = solution.scheme().abscissa_range();
         let root_finder = RootFinder::default();
-        Ok(Self { solution, control, abscissae, steps, root_finder, served: None, sampled: Vec::new() })
+        let declared_stops = DeclaredStops::new(control.stops.clone());
+        Ok(Self {
+            solution,
+            control,
+            declared_stops,
+            abscissae,
+            steps,
+            root_finder,
+            served: None,
+            sampled: Vec::new(),
+        })
     }
 
     /// The solution.
@@ -135,7 +148,8 @@ impl Integrator {
         if !end.is_finite() {
             return Err(Error::invalid("final time", format!("{end} is not finite")));
         }
-        let Self { solution, control, abscissae, steps, root_finder, served, sampled } = self;
+        self.gather_stops(operators, hooks)?;
+        let Self { solution, control, declared_stops, abscissae, steps, root_finder, served, sampled } = self;
         let run = &mut Run { solution, operators, hooks, control, sampled, served, held_failure: None };
         prepare(run, steps, root_finder)?;
         let start = run.solution.time();
@@ -143,8 +157,10 @@ impl Integrator {
         let stop = heading.to_stop.then_some(heading.target);
         let heading = heading.clear_of_stops(&control.stops, start, *abscissae, steps.size());
 
+        let is_found = stop.is_some_and(|stop| !declared_stops.contains(stop));
+        let too_short = resolution(start).max(if is_found { UNDERFLOW_STEP } else { 0.0 });
         let mut followed = Ok(Action::Continue);
-        if (heading.target - start).abs() > resolution(start) {
+        if (heading.target - start).abs() > too_short {
             steps.step(run, heading)?;
             followed = run.located(|run| follow_step(run, root_finder, start, end));
         } else if heading.target != start {
@@ -153,7 +169,7 @@ impl Integrator {
             run.located(|run| run.serve_outputs(heading.sign, heading.target))?;
         }
         if stop == Some(run.solution.time()) {
-            if !control.outputs.contains(&heading.target) {
+            if !is_found && !control.outputs.contains(&heading.target) {
                 run.output_state(heading.target);
             }
             run.solution.restart();
@@ -165,6 +181,18 @@ impl Integrator {
         }
         run.solution.check(run.operators)?;
         Ok(if action == Action::Stop { Progress::Stopped } else { Progress::Finished })
+    }
+
+    fn gather_stops<O>(&mut self, operators: &mut O, hooks: &mut dyn Hooks<O>) -> Result<()> {
+        let found = hooks.nearest_stops(operators, &self.solution);
+        for &time in found.iter().flatten() {
+            if !time.is_finite() {
+                return Err(Error::invalid("stop time", format!("{time} is not finite")));
+            }
+            check_takes_stops(&self.solution)?;
+        }
+        self.declared_stops.gather(self.solution.time(), found, &mut self.control.stops);
+        Ok(())
     }
 
     /// [`Solution::checkpoint`] with the controller and the state of the events.
@@ -207,13 +235,21 @@ impl Integrator {
         &mut self.root_finder
     }
 
-    /// The stops on either side of the present time, on the way to `end`.
+    /// The declared stops on either side of the present time, on the way to `end`.
     pub(crate) fn stops_around(&self, end: f64) -> [Option<f64>; 2] {
-        let (stops, now) = (&self.control.stops, self.solution.time());
+        let (stops, now) = (self.declared_stops.times(), self.solution.time());
         let sign = if end < now { -1.0 } else { 1.0 };
         let ahead = next_beyond(stops, now, sign);
         [next_beyond(stops, ahead.unwrap_or(sign * f64::INFINITY), -sign), ahead]
     }
+}
+
+fn check_takes_stops(solution: &Solution) -> Result<()> {
+    if solution.properties().history == History::Full {
+        let reason = "it needs equal steps and its whole past, so it takes no stops";
+        return Err(solution.equation().unsupported(reason));
+    }
+    Ok(())
 }
 
 /// Takes in a change of the state or of the equation, and serves an output at the very start.

@@ -12,6 +12,7 @@ mod integrator;
 mod ivp;
 mod run;
 mod steps;
+mod stops;
 mod tuning;
 
 pub use control::{Control, FinalTime};

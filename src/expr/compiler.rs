@@ -7,6 +7,7 @@ use super::names::{Binding, Names};
 use super::op::{Op, is_bessel_order};
 use super::parse::evaluate;
 use super::program::Program;
+use super::switch::{Switch, switches};
 
 /// Parses expressions over a set of names, differentiates them and compiles them into [`Program`]s.
 ///
@@ -131,6 +132,17 @@ impl Compiler {
             _ => None,
         };
         parts.into_iter().filter_map(jump).collect()
+    }
+
+    /// The switches in `exprs` that read the slot `time`, and otherwise only the first `parameters` slots. Each comes
+    /// after those within its arguments.
+    pub fn switches(
+        &mut self,
+        exprs: &[Expr],
+        parameters: usize,
+        time: usize,
+    ) -> Result<Vec<Switch>, ExprError> {
+        switches(&mut self.graph, exprs, parameters, time).map_err(|kind| ExprError::whole("", kind))
     }
 
     /// The exact derivative with respect to a slot.

@@ -60,7 +60,7 @@ fn partial_first(g: &mut Graph, op: Op, a: Expr, b: Expr, f: Expr) -> Option<Exp
     let one = g.number(1.0);
     Some(match op {
         Op::Less | Op::LessEqual | Op::Equal | Op::NotEqual | Op::And | Op::Or => return None,
-        Op::Sign | Op::Ceil | Op::Floor | Op::Polygamma => return None,
+        Op::Sign | Op::Ceil | Op::Floor | Op::Quotient | Op::Polygamma => return None,
         Op::Add | Op::Sub | Op::Rem => one,
         Op::Mul | Op::Chain => b,
         Op::Div => g.apply(Op::Div, one, b),

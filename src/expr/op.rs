@@ -46,6 +46,8 @@ pub(super) enum Op {
     Chain,
     /// ψ⁽ᵃ⁾(b), for the derivatives of Γ.
     Polygamma,
+    /// The whole number n in fmod(a, b) = a − n b. Truncating a/b can miss it, since the division rounds.
+    Quotient,
 }
 
 /// Each function's name, operation and number of arguments.
@@ -130,6 +132,7 @@ impl Op {
             Self::Erfc => libm::erfc(a),
             Self::Chain if a == 0.0 || b == 0.0 => 0.0,
             Self::Chain => a * b,
+            Self::Quotient => ((a - a % b) / b).round(),
             Self::Polygamma => polygamma(a as i32, b),
         }
     }

@@ -27,31 +27,43 @@ enum Item<'a> {
 const INFIX: [(&str, u8, Item<'static>); 13] = [
     ("||", 1, Item::Binary(Op::Or)),
     ("&&", 2, Item::Binary(Op::And)),
-    ("==", 3, Item::Binary(Op::Equal)),
-    ("!=", 3, Item::Binary(Op::NotEqual)),
-    ("<=", 4, Item::Binary(Op::LessEqual)),
-    (">=", 4, Item::Swapped(Op::LessEqual)),
-    ("<", 4, Item::Binary(Op::Less)),
-    (">", 4, Item::Swapped(Op::Less)),
+    ("==", EQUALITY, Item::Binary(Op::Equal)),
+    ("!=", EQUALITY, Item::Binary(Op::NotEqual)),
+    ("<=", ORDER, Item::Binary(Op::LessEqual)),
+    (">=", ORDER, Item::Swapped(Op::LessEqual)),
+    ("<", ORDER, Item::Binary(Op::Less)),
+    (">", ORDER, Item::Swapped(Op::Less)),
     ("+", 5, Item::Binary(Op::Add)),
     ("-", 5, Item::Binary(Op::Sub)),
     ("*", PRODUCT, Item::Binary(Op::Mul)),
     ("/", PRODUCT, Item::Binary(Op::Div)),
     ("%", PRODUCT, Item::Binary(Op::Rem)),
 ];
+const EQUALITY: u8 = 3;
+const ORDER: u8 = 4;
 const PRODUCT: u8 = 6;
 
 /// The items of `text` in postfix order, each with its byte offset.
 fn parse(text: &str) -> Result<Vec<(usize, Item<'_>)>, ExprError> {
+    read(text).map(|parser| parser.items)
+}
+
+/// Whether `text` compares the result of a comparison without parentheses, as `1 < t < 2` and `a == b == c` do.
+pub(crate) fn has_chained_comparison(text: &str) -> bool {
+    text.matches(['<', '>', '=']).nth(1).is_some() && read(text).is_ok_and(|parser| parser.has_chain)
+}
+
+/// The parser at the end of `text`.
+fn read(text: &str) -> Result<Parser<'_>, ExprError> {
     if text.len() > MAX_BYTES {
         return Err(ExprError::whole(text, Kind::Limit { what: "bytes", limit: MAX_BYTES }));
     }
     if text.trim().is_empty() {
         return Err(ExprError::whole(text, Kind::Syntax("the expression is empty".into())));
     }
-    let mut parser = Parser { text, offset: 0, depth: 0, items: Vec::new() };
+    let mut parser = Parser { text, offset: 0, depth: 0, items: Vec::new(), has_chain: false };
     parser.infix(0)?;
-    if parser.rest().is_empty() { Ok(parser.items) } else { Err(parser.unexpected("an operator")) }
+    if parser.rest().is_empty() { Ok(parser) } else { Err(parser.unexpected("an operator")) }
 }
 
 /// The names of the variables, parameters and constants in `text`, with repeats.
@@ -98,6 +110,8 @@ struct Parser<'a> {
     offset: usize,
     depth: usize,
     items: Vec<(usize, Item<'a>)>,
+    /// Whether two comparisons of one precedence have followed each other.
+    has_chain: bool,
 }
 
 impl<'a> Parser<'a> {
@@ -117,12 +131,15 @@ impl<'a> Parser<'a> {
     /// Operands joined by operators of at least this precedence, grouped to the left.
     fn infix(&mut self, min_precedence: u8) -> Result<(), ExprError> {
         self.signed(min_precedence > PRODUCT)?;
+        let mut previous = None;
         loop {
             let (rest, at) = (self.rest(), self.offset);
             let next = INFIX.iter().find(|(symbol, ..)| rest.starts_with(symbol));
             let Some(&(symbol, precedence, item)) = next.filter(|op| op.1 >= min_precedence) else {
                 return Ok(());
             };
+            self.has_chain |= previous == Some(precedence) && matches!(precedence, EQUALITY | ORDER);
+            previous = Some(precedence);
             self.offset += symbol.len();
             self.infix(precedence + 1)?;
             self.items.push((at, item));

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 
 use super::graph::{Expr, Graph, Node};
+use super::interval::Interval;
 use super::op::Op;
 
 #[derive(Clone, Copy, Debug)]
@@ -121,6 +122,21 @@ impl Program {
                 self.run(registers, slots, out);
             }),
         }
+    }
+
+    /// Bounds on the first output, from bounds on each `slot`. `registers` is workspace.
+    pub(super) fn bounds(&self, slot: impl Fn(usize) -> Interval, registers: &mut Vec<Interval>) -> Interval {
+        registers.clear();
+        registers.reserve(self.registers);
+        registers.extend(self.constants.iter().copied().map(Interval::point));
+        registers.extend(self.inputs.iter().copied().map(slot));
+        registers.resize(self.registers, Interval::point(0.0));
+        for &Instruction { op, target, a, b } in &self.code {
+            let (first, second) = (registers[a as usize], registers[b as usize]);
+            registers[target as usize] =
+                if op == Op::Mul && a == b { first.square() } else { Interval::apply(op, first, second) };
+        }
+        registers[self.outputs[0] as usize]
     }
 
     fn run(&self, registers: &mut [f64], mut parts: &[&[f64]], out: &mut [f64]) {

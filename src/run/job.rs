@@ -102,11 +102,15 @@ impl<'a, M: Model, D: Driver<M>> Job<'a, M, D> {
     }
 
     fn integrate(&mut self) -> Result<()> {
-        let mut observer = Observer::new(self.model.hooks(), self.plan.output_times.clone());
+        let mut observer = Observer::new(&self.model, &self.plan);
+        let mut last_steps = self.driver.integrator().solution().steps();
         while self.step(&mut observer)? == Progress::Running {
             let solution = self.driver.integrator().solution();
             let position @ Position { steps, time, .. } = Position::new(solution, &self.plan);
-            let due = |every: Option<u64>| every.is_some_and(|every| steps.is_multiple_of(every));
+            // No step is taken between two stops that differ by round-off.
+            let has_stepped = std::mem::replace(&mut last_steps, steps) != steps;
+            let due =
+                |every: Option<u64>| has_stepped && every.is_some_and(|every| steps.is_multiple_of(every));
             if due(self.plan.settings.check_steps) {
                 self.writer.push_field(&self.model, time, solution.state())?;
                 self.save()?;

@@ -25,6 +25,7 @@ mod plan;
 mod report;
 mod sensitivity;
 mod study;
+mod switching;
 mod warnings;
 
 pub use builder::Run;

@@ -2,6 +2,8 @@
 
 use super::{ByName, ErrorNorms, Result, RunError};
 use crate::drive::Hooks;
+use crate::drive::sensitivity::Parametric;
+use crate::expr::Switch;
 use crate::models::hp::{self, Field};
 use crate::models::ode;
 use crate::session::Session;
@@ -19,6 +21,14 @@ pub trait Model: Operators + Sized {
 
     fn hooks(&self) -> Box<dyn Hooks<Self>> {
         Box::new(())
+    }
+
+    /// Where the equation changes branch with the time.
+    fn switches(&self) -> &[Switch];
+
+    /// The present values of the parameters that the switches read.
+    fn switch_parameters(&self) -> &[f64] {
+        &[]
     }
 
     /// The parameters that events have changed.
@@ -87,6 +97,14 @@ impl Model for ode::System {
         Box::new(self.events())
     }
 
+    fn switches(&self) -> &[Switch] {
+        Self::switches(self)
+    }
+
+    fn switch_parameters(&self) -> &[f64] {
+        self.parameters()
+    }
+
     fn changed_parameters(&self) -> Vec<(String, f64)> {
         Self::changed_parameters(self).map(|(name, value)| (name.into(), value)).collect()
     }
@@ -126,6 +144,10 @@ impl Model for hp::Solver {
 
     fn start(&self) -> (State, Option<Lifting>) {
         (self.initial_state(), self.lifting())
+    }
+
+    fn switches(&self) -> &[Switch] {
+        Self::switches(self)
     }
 
     fn stable_step(&mut self, scheme: &TimeIntegrationScheme) -> Result<Option<f64>> {

@@ -1,15 +1,19 @@
-//! Hooks that pass a model's events on, and hold the states from within a step until it is over.
+//! Hooks that pass a model's events and switching times on, and hold the states from within a step until it is over.
 
+use super::model::Model;
+use super::plan::Plan;
+use super::switching::Switching;
 use super::{Result, Sample, SampleKind};
-use crate::Solution;
 use crate::drive::sensitivity::Quantity;
 use crate::drive::{Action, Direction, Hooks};
+use crate::{Family, Solution};
 
 /// A difference of two times is the step that was tried if they agree to this fraction of the times.
 const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
 pub struct Observer<'a, M> {
     events: Box<dyn Hooks<M>>,
+    switching: Option<Switching>,
     output_times: Vec<f64>,
     /// The longest step from a time.
     pub step_limit: Option<&'a dyn Fn(f64) -> f64>,
@@ -21,11 +25,12 @@ pub struct Observer<'a, M> {
     tried: f64,
 }
 
-impl<'a, M> Observer<'a, M> {
-    pub fn new(events: Box<dyn Hooks<M>>, output_times: Vec<f64>) -> Self {
+impl<'a, M: Model> Observer<'a, M> {
+    pub fn new(model: &M, plan: &Plan) -> Self {
         Self {
-            events,
-            output_times,
+            events: model.hooks(),
+            switching: plan.switching(model),
+            output_times: plan.output_times.clone(),
             step_limit: None,
             held: Vec::new(),
             states: Vec::new(),
@@ -52,9 +57,20 @@ impl<'a, M> Observer<'a, M> {
     }
 }
 
-impl<M> Hooks<M> for Observer<'_, M> {
-    fn before_step(&mut self, _: &mut M, _: &Solution, dt: f64) {
+impl<M: Model> Hooks<M> for Observer<'_, M> {
+    fn nearest_stops(&mut self, model: &mut M, solution: &Solution) -> [Option<f64>; 2] {
+        let Some(switching) = self.switching.as_mut().filter(|_| solution.is_adaptive()) else {
+            return [None; 2];
+        };
+        switching.nearest_stops(model.switch_parameters(), solution.time())
+    }
+
+    fn before_step(&mut self, model: &mut M, solution: &Solution, dt: f64) {
         self.tried = dt;
+        if let Some(switching) = self.switching.as_mut().filter(|_| !solution.is_adaptive()) {
+            let takes_stops = solution.scheme().family() != Family::Fractional;
+            switching.check_fixed_step(model.switch_parameters(), solution.time(), dt, takes_stops);
+        }
     }
 
     fn after_step(&mut self, model: &mut M, solution: &Solution, dt: f64) -> Action {

@@ -2,9 +2,10 @@
 
 use super::Result;
 use super::model::Model;
+use super::switching::{Switching, align_stops};
 use super::warnings::warn;
 use crate::drive::{Control, Controller, FinalTime, Integrator, time_after};
-use crate::session::{Session, SolverInfo, TimeSettings};
+use crate::session::{Location, Session, SolverInfo, TimeSettings};
 use crate::{Options, Solution, TimeIntegrationScheme, Tolerance, Tolerances};
 
 /// The default of `AbsTol`/`RelTol`, as in SciPy's `solve_ivp`, whose defaults are 1e-6 and 1e-3.
@@ -34,6 +35,9 @@ pub struct Plan {
     /// The size of step that `CFL` asks for.
     stable_step: Option<f64>,
     pub output_times: Vec<f64>,
+    /// The declared stops, in rising order.
+    stops: Vec<f64>,
+    location: Location,
     /// The settings that do not depend on the step.
     control: Control,
 }
@@ -77,14 +81,30 @@ impl Plan {
             warn(format_args!("the output time {time} lies outside the run, from {start} to {end}"));
         }
         let info = session.solver_info()?;
+        let stops = align_stops(session.stop_times()?, model.switches(), model.switch_parameters());
         let mut control = Control::new()
             .controller(choice(&info, "StepController", &CONTROLLERS)?)
             .final_time(choice(&info, "FinalTimeRule", &FINAL_TIMES)?)
-            .stops(session.stop_times()?);
+            .stops(stops.iter().copied());
         if let Some(steps) = settings.max_steps {
             control = control.max_steps(steps);
         }
-        Ok(Self { settings, end, step, stable_step, output_times, control })
+        Ok(Self {
+            settings,
+            end,
+            step,
+            stable_step,
+            output_times,
+            stops,
+            location: session.location(),
+            control,
+        })
+    }
+
+    /// What follows the model's switches through a run, if it has any.
+    pub fn switching(&self, model: &impl Model) -> Option<Switching> {
+        let (switches, span) = (model.switches(), (self.settings.start, self.end));
+        (!switches.is_empty()).then(|| Switching::new(switches, span, &self.stops, self.location.clone()))
     }
 
     /// The plan without output, and ending exactly at the final time.

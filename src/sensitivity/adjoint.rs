@@ -84,7 +84,7 @@ impl Adjoint {
     /// are repeated from binomial checkpoints. The gradient is the same, bit for bit.
     ///
     /// It takes two checkpoints and the stages of one step at least; a smaller budget is refused with that size. Not
-    /// counted are the solvers' working memory, 40 bytes a step, and what each event and term of the cost takes.
+    /// counted are the solvers' working memory, 48 bytes a step, and what each event and term of the cost takes.
     pub fn with_budget(integrator: Integrator, bytes: usize, host: &mut impl Parametric) -> Result<Self> {
         let mut this = Self::new(integrator, host)?;
         let start = Checkpoint::take(0, this.integrator());

@@ -69,6 +69,12 @@ impl<O: Parametric> Hooks<O> for RecordingHooks<'_, O> {
         Ok(limit)
     }
 
+    fn nearest_stops(&mut self, host: &mut O, solution: &Solution) -> [Option<f64>; 2] {
+        let stops = self.hooks.nearest_stops(host, solution);
+        self.log(|log| log.write_stops(stops));
+        stops
+    }
+
     fn events(&self) -> &[Direction] {
         self.hooks.events()
     }

@@ -83,6 +83,11 @@ impl HookLog {
         self.answers.count(ACTIONS.iter().position(|&other| other == action).unwrap_or(0));
     }
 
+    pub fn write_stops(&mut self, stops: [Option<f64>; 2]) {
+        self.answers.count(stops.iter().flatten().count());
+        self.answers.extend(stops.iter().flatten());
+    }
+
     /// A handler that lets the run continue has changed nothing.
     pub fn write_handling(&mut self, action: Action, y: &[f64], parameters: &[f64]) {
         self.write_action(action);
@@ -162,6 +167,11 @@ impl<O: Parametric> Hooks<O> for ReplayHooks<'_> {
 
     fn step_limit(&mut self, _: &mut O, _: &Solution) -> Option<f64> {
         Some(self.answers.value().unwrap_or(f64::NAN))
+    }
+
+    fn nearest_stops(&mut self, _: &mut O, _: &Solution) -> [Option<f64>; 2] {
+        let count = self.answers.count(2).unwrap_or(0);
+        [0, 1].map(|k| if k < count { self.answers.value().ok() } else { None })
     }
 
     fn events(&self) -> &[Direction] {

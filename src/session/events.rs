@@ -52,6 +52,7 @@ impl Session {
             let variable =
                 variables.find(&name).filter(|&row| variables.names[row] == name || parameter != Some(&name));
             let value = child.expression("VALUE")?;
+            self.warn_of_chained_comparison(&value.text, &value.location);
             let target = match (variable, parameter) {
                 (Some(row), _) => {
                     assignments.push((row, value));
@@ -74,8 +75,10 @@ impl Session {
                 return Err(child.error(format!("the event sets `{}` twice", excerpt(&name))));
             }
         }
+        let when = element.expression("WHEN")?;
+        self.warn_of_chained_comparison(&when.text, &when.location);
         Ok(Event {
-            when: element.expression("WHEN")?,
+            when,
             direction: choice(element, "DIRECTION", &DIRECTIONS)?,
             stop: choice(element, "STOP", &BOOLEANS)?,
             assignments,

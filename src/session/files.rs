@@ -108,30 +108,20 @@ impl Session {
             self.warn(&extra.location(), format!("{extra} and all else after the end of {root} is ignored"));
         }
         if root.is("NEKTAR") {
-            self.check_names(root, &SECTIONS, &CONDITIONS, "<CONDITIONS>");
+            self.check_names(root);
             if let Some(conditions) = root.child("CONDITIONS") {
-                self.check_names(conditions, &CONDITIONS, &SECTIONS, "<NEKTAR>");
+                self.check_names(conditions);
             }
         }
         Ok(())
     }
 
-    /// Warns of children of `parent` that are not named in `here`. Those named in `elsewhere` belong in `there`.
-    fn check_names(&self, parent: Element, here: &[&str], elsewhere: &[&str], there: &str) {
+    fn check_names(&self, parent: Element) {
+        let here = layout(parent).0;
         for child in parent.children().filter(|child| !child.is_any(here)).take(MAX_STRAY_TAGS) {
-            let tag = child.name().to_ascii_uppercase();
-            let resembles =
-                |name: &str| tag.len() < LONG_TAG && strsim::osa_distance(name, &tag) <= MAX_EDITS;
-            let message = if child.is_any(elsewhere) {
-                format!("{child} is ignored here; it belongs directly in {there}")
-            } else if let Some(name) = here.iter().find(|name| resembles(name)) {
-                format!("{child} is ignored; did you mean <{name}>?")
-            } else if child.is_any(&["P", "I", "V", "E", "METHOD"]) {
-                format!("{child} is ignored directly in {parent}")
-            } else {
-                continue;
-            };
-            self.warn(&child.location(), message);
+            if let Some(message) = misplacement(parent, child) {
+                self.warn(&child.location(), message);
+            }
         }
     }
 
@@ -162,10 +152,15 @@ impl Session {
 
     /// The names of the top-level elements of all files, in capitals. Their content is not checked.
     pub fn section_names(&self) -> Vec<String> {
-        let roots = self.documents.iter().filter_map(Document::root).filter(|root| root.is("NEKTAR"));
         let mut seen = HashSet::new();
-        let names = roots.flat_map(Element::children).map(|section| section.name().to_ascii_uppercase());
+        let names =
+            self.roots().flat_map(Element::children).map(|section| section.name().to_ascii_uppercase());
         names.filter(|name| seen.insert(name.clone())).take(MAX_STRAY_TAGS).collect()
+    }
+
+    /// The `<NEKTAR>` element of each file that has one.
+    pub(super) fn roots(&self) -> impl Iterator<Item = Element<'_>> {
+        self.documents.iter().filter_map(Document::root).filter(|root| root.is("NEKTAR"))
     }
 
     /// `<CONDITIONS>`. Its XML is checked only for a lost start tag of its child `wanted`.
@@ -263,5 +258,32 @@ impl Session {
                 log::warn!("{line}{last}");
             }
         }
+    }
+}
+
+/// The children that belong in `<NEKTAR>` or `<CONDITIONS>`, those that belong in the other, and the other's tag.
+fn layout(parent: Element) -> (&'static [&'static str], &'static [&'static str], &'static str) {
+    if parent.is("NEKTAR") {
+        (&SECTIONS, &CONDITIONS, "<CONDITIONS>")
+    } else {
+        (&CONDITIONS, &SECTIONS, "<NEKTAR>")
+    }
+}
+
+/// The warning for a child of `<NEKTAR>` or `<CONDITIONS>` that is misspelt or in the wrong place for any solver.
+pub(super) fn misplacement(parent: Element, child: Element) -> Option<String> {
+    let (here, elsewhere, there) = layout(parent);
+    let tag = child.name().to_ascii_uppercase();
+    let resembles = |name: &str| tag.len() < LONG_TAG && strsim::osa_distance(name, &tag) <= MAX_EDITS;
+    if child.is_any(here) {
+        None
+    } else if child.is_any(elsewhere) {
+        Some(format!("{child} is ignored here; it belongs directly in {there}"))
+    } else if let Some(name) = here.iter().find(|name| resembles(name)) {
+        Some(format!("{child} is ignored; did you mean <{name}>?"))
+    } else {
+        child
+            .is_any(&["P", "I", "V", "E", "METHOD"])
+            .then(|| format!("{child} is ignored directly in {parent}"))
     }
 }

@@ -111,8 +111,10 @@ impl Session {
                 }
                 function.names.push((name, function.entries.len()));
             }
+            let source = child.expression(if is_file { "FILE" } else { "VALUE" })?;
+            self.warn_of_chained_comparison(&source.text, &source.location);
             function.entries.push(Entry {
-                source: child.expression(if is_file { "FILE" } else { "VALUE" })?,
+                source,
                 is_file,
                 domain: child.attribute("DOMAIN").filter(|domain| domain != "0").map(Into::into),
                 extra_variables: words(&child.attribute("EVARS").unwrap_or_default())?,

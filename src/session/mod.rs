@@ -23,6 +23,7 @@ mod properties;
 mod scheme;
 mod source;
 mod time;
+mod unused;
 mod variables;
 mod xml;
 

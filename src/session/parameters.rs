@@ -1,6 +1,6 @@
 //! `<PARAMETERS>`: definitions, overrides, and the order in which they depend on each other.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Location, Result, Session, SessionError, Source};
 use crate::expr::{Compiler, Expr, fold_case, is_builtin, is_name, names_in};
@@ -88,6 +88,7 @@ impl Session {
         let values = parameters.expand(&mut compiler, &HashMap::new())?;
         for (definition, expr) in parameters.definitions.iter_mut().zip(values) {
             let Definition { name, source, replaced_by, value } = definition;
+            self.warn_of_chained_comparison(&source.text, &source.location);
             *value = compiler.value(expr).unwrap_or(f64::NAN);
             if !value.is_finite() && replaced_by.is_none() {
                 self.warn(&source.location, format!("{} is {value}", excerpt(name)));
@@ -176,6 +177,24 @@ impl Parameters {
     /// The name, value and location of every definition in order, including those that a later one supersedes.
     pub(super) fn spellings(&self) -> impl Iterator<Item = (&str, f64, &Location)> {
         self.definitions.iter().map(|d| (d.name.as_str(), d.value, &d.source.location))
+    }
+
+    /// The parameters that neither the `names` nor any definition refers to, each where it is first defined. An
+    /// overridden definition counts as a reader, so that an override makes nothing unread.
+    pub(super) fn unread(&self, names: &[&str]) -> Vec<(&str, &Location)> {
+        let mut read: Vec<usize> = names.iter().filter_map(|name| self.find(name)).collect();
+        for (index, Definition { source, .. }) in self.definitions.iter().enumerate() {
+            read.extend(
+                names_in(&source.text)
+                    .unwrap_or_default()
+                    .iter()
+                    .filter_map(|name| self.resolve(index, name)),
+            );
+        }
+        let mut seen: HashSet<&str> =
+            read.iter().map(|&index| self.definitions[index].name.as_str()).collect();
+        let unread = self.definitions.iter().filter(|d| is_name(&d.name) && seen.insert(&d.name));
+        unread.map(|d| (d.name.as_str(), &d.source.location)).collect()
     }
 
     /// The last definition of `name` in any letter case.

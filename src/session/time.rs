@@ -1,7 +1,7 @@
 //! The parameters that control the time integration, and the lists of stop and output times.
 
 use super::{Element, Parameters, Result, Session, Source};
-use crate::text::excerpt;
+use crate::text::{excerpt, nearest};
 
 const SETTINGS: [&str; 12] = [
     "Time",
@@ -16,6 +16,16 @@ const SETTINGS: [&str; 12] = [
     "MinStep",
     "MaxStep",
     "MaxSteps",
+];
+/// What other programs call the settings, in lower case and without underscores.
+const FOREIGN_NAMES: [(&str, &[&str]); 7] = [
+    ("Time", &["t0", "tstart", "starttime"]),
+    ("TimeStep", &["dt", "deltat", "stepsize"]),
+    ("FinTime", &["tf", "tend", "tfinal", "tmax", "endtime", "finaltime", "stoptime"]),
+    ("RelTol", &["rtol", "tol", "tolerance"]),
+    ("AbsTol", &["atol"]),
+    ("MinStep", &["dtmin", "hmin"]),
+    ("MaxStep", &["dtmax", "hmax"]),
 ];
 /// The most bare numbers in a list of times. It bounds the memory of the list.
 const MAX_TIMES: usize = 1_000_000;
@@ -121,7 +131,11 @@ impl Session {
 
     /// The stop times that are written as expressions, in `<T>`.
     pub fn stop_time_expressions(&self) -> Result<Vec<Source>> {
-        let Some(list) = self.condition("STOPTIMES")? else { return Ok(Vec::new()) };
+        self.time_expressions("STOPTIMES")
+    }
+
+    pub(super) fn time_expressions(&self, list: &str) -> Result<Vec<Source>> {
+        let Some(list) = self.condition(list)? else { return Ok(Vec::new()) };
         list.entries()?.map(Element::text_expression).collect()
     }
 
@@ -146,7 +160,9 @@ impl Session {
         let mut compiler = self.parameters()?.compiler();
         for child in list.entries()? {
             child.expect(&["T"])?;
-            times.push(child.text_expression()?.value(&mut compiler)?);
+            let source = child.text_expression()?;
+            self.warn_of_chained_comparison(&source.text, &source.location);
+            times.push(source.value(&mut compiler)?);
         }
         times.sort_by(f64::total_cmp);
         times.dedup();
@@ -178,18 +194,33 @@ impl Session {
 
     /// Warns of each parameter whose name is one edit from a setting that is absent.
     fn warn_of_misspellings(&self, parameters: &Parameters) {
-        let mut absent = SETTINGS.to_vec();
-        absent.retain(|setting| setting.len() >= MIN_SUGGESTED_LENGTH && parameters.get(setting).is_none());
         for (name, _, location) in parameters.spellings() {
-            let edits = |setting: &str| strsim::osa_distance(&setting.to_lowercase(), &name.to_lowercase());
-            if name.len() < LONG_NAME
-                && !is_time_setting(name)
-                && let Some(setting) = absent.iter().find(|setting| edits(setting) == 1)
-            {
+            if let Some(setting) = parameters.misspelt_setting(name) {
                 let message = format!("`{}` is not a time setting; did you mean `{setting}`?", excerpt(name));
                 self.warn(location, message);
             }
         }
+    }
+}
+
+impl Parameters {
+    /// The setting that is absent and one edit from `name`.
+    pub(super) fn misspelt_setting(&self, name: &str) -> Option<&'static str> {
+        if name.len() >= LONG_NAME || is_time_setting(name) {
+            return None;
+        }
+        let edits = |setting: &str| strsim::osa_distance(&setting.to_lowercase(), &name.to_lowercase());
+        let mut suggested = SETTINGS.into_iter().filter(|setting| setting.len() >= MIN_SUGGESTED_LENGTH);
+        suggested.find(|setting| edits(setting) == 1 && self.get(setting).is_none())
+    }
+}
+
+/// The settings that a parameter of this name may have been meant as.
+pub(super) fn settings_like(name: &str) -> Vec<String> {
+    let plain = name.replace('_', "").to_lowercase();
+    match FOREIGN_NAMES.iter().find(|(_, others)| others.contains(&plain.as_str())) {
+        Some(&(setting, _)) => vec![setting.into()],
+        None => nearest(name, SETTINGS.iter().filter(|setting| setting.len() >= MIN_SUGGESTED_LENGTH)),
     }
 }
 

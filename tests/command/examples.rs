@@ -70,6 +70,13 @@ fn every_example_is_right() {
 }
 
 #[test]
+fn no_example_gets_a_warning() {
+    for name in files() {
+        assert_eq!(example(&name).warnings(""), "", "{name}");
+    }
+}
+
+#[test]
 fn every_family_has_an_example() {
     let family = |name: &String| Session::read([examples().join(name)]).unwrap().scheme().unwrap().family();
     let shown: HashSet<_> = files().iter().map(family).collect();

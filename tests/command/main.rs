@@ -12,3 +12,5 @@ mod restart;
 mod sensitivities;
 mod studies;
 mod support;
+mod switches;
+mod unread;

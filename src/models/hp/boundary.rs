@@ -175,8 +175,9 @@ fn periodic_partner(regions: &Regions<'_>, number: u64, condition: Xml<'_>, vari
 
 /// Compiles Dirichlet or Neumann data. As in Nektar++, data that is not `TimeDependent` keeps its value at t = 0.
 fn function(reader: &mut Reader<'_>, condition: Xml<'_>) -> Result<Function> {
-    let Reader { session, equation, compiler, .. } = reader;
+    let Reader { session, equation, compiler, sources, .. } = reader;
     let source = condition.expression("VALUE")?;
+    session.warn_of_chained_comparison(source.text(), source.location());
     let mut function = Function::new(&source, compiler)?;
     let value = source.parse(compiler)?;
     if condition.is("N") && equation.is_explicit_ldg && compiler.value(value) != Some(0.0) {
@@ -188,6 +189,8 @@ fn function(reader: &mut Reader<'_>, condition: Xml<'_>) -> Result<Function> {
         let message = "boundary data without USERDEFINEDTYPE=\"TimeDependent\" keeps its value at t = 0";
         session.warn(source.location(), message);
         function.frozen = true;
+    } else {
+        sources.push(value);
     }
     Ok(function)
 }

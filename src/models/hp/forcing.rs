@@ -34,6 +34,7 @@ impl Forcing {
         for force in root.children() {
             add_body_force(reader, force, &mut totals)?;
         }
+        reader.sources.extend(&totals);
         let compiler = &mut reader.compiler;
         let at = root.location();
         let (mut time_derivatives, mut products) = (Vec::new(), Vec::new());
@@ -121,6 +122,9 @@ fn add_body_force(reader: &mut Reader<'_>, force: Xml<'_>, totals: &mut [Expr]) 
         if setting.replace(child).is_some() {
             return invalid(child, format!("the FORCE has a second {child}"));
         }
+    }
+    if let Some(factor) = factor {
+        session.warn_of_chained_comparison(&factor.text(), &factor.location());
     }
     let name = name.ok_or_else(|| force.error("the FORCE lacks <BODYFORCE>"))?;
     let Some(function) = session.function(&name.text())? else {

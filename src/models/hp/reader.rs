@@ -4,7 +4,7 @@ use super::equation::Equation;
 use super::error::unsupported;
 use super::functions::{COORDINATES, Function};
 use super::{MAX_VARIABLES, Result};
-use crate::expr::Compiler;
+use crate::expr::{Compiler, Expr};
 use crate::session::Session;
 
 pub(super) struct Reader<'a> {
@@ -13,6 +13,8 @@ pub(super) struct Reader<'a> {
     pub variables: Vec<String>,
     /// Knows the parameters and the [`COORDINATES`].
     pub compiler: Compiler,
+    /// The forces and the boundary data that follow the time, as far as they have been read.
+    pub sources: Vec<Expr>,
 }
 
 impl<'a> Reader<'a> {
@@ -32,7 +34,7 @@ impl<'a> Reader<'a> {
         for name in COORDINATES {
             compiler.variable(name);
         }
-        Ok(Self { session, equation, variables, compiler })
+        Ok(Self { session, equation, variables, compiler, sources: Vec::new() })
     }
 
     /// A function such as `InitialConditions`, for each variable that has it.

@@ -6,13 +6,14 @@ use super::blocks::Blocks;
 use super::condense::Factors;
 use super::forcing::Forcing;
 use super::forms::{self, WeakForm};
-use super::functions::{BoundaryData, Evaluate, Function, add_boundary_data};
+use super::functions::{BoundaryData, Evaluate, Function, TIME, add_boundary_data};
 use super::geometry::Geometry;
 use super::grid::Grid;
 use super::operators::{HelmholtzCache, Stepping};
 use super::reader::Reader;
 use super::space::Space;
 use super::{Field, HpError, Result, boundary, expansions, names};
+use crate::expr::Switch;
 use crate::session::{Session, TimeSettings};
 use crate::text::excerpt;
 use crate::{Lifting, State, TimeIntegrationScheme};
@@ -35,6 +36,7 @@ pub struct VariableError {
 pub struct Solver {
     names: Vec<String>,
     exact: Vec<Option<Function>>,
+    switches: Vec<Switch>,
     pub(super) initial: Vec<f64>,
     pub(super) time: TimeSettings,
     pub(super) grid: Grid,
@@ -74,6 +76,8 @@ impl Solver {
         let grid = Grid::new(geometry.mesh, &expansions);
         let forcing = Forcing::read(&mut reader, &grid)?;
         names::warn_of_other_functions(session)?;
+        let switches = reader.compiler.switches(&reader.sources, 0, TIME);
+        let switches = switches.map_err(|error| session.location().error(error.to_string()))?;
         let Reader { equation, variables: names, .. } = reader;
 
         let mut spaces = Vec::new();
@@ -114,6 +118,7 @@ impl Solver {
             work: vec![0.0; widest],
             names,
             exact,
+            switches,
             time,
             grid,
             spaces,
@@ -170,6 +175,11 @@ impl Solver {
     /// The strongly imposed Dirichlet data, if any. Pass it to [`Options::lifting`](crate::Options::lifting).
     pub fn lifting(&self) -> Option<Lifting> {
         self.lifting.clone()
+    }
+
+    /// Where the forces and the boundary data change branch with the time alone. They read no parameters.
+    pub fn switches(&self) -> &[Switch] {
+        &self.switches
     }
 
     /// The number of times that a Helmholtz matrix has been factored.

@@ -9,6 +9,18 @@ use crate::text::{excerpt, nearest};
 const FUNCTIONS: [&str; 6] =
     ["InitialConditions", "ExplicitRHS", "ImplicitRHS", "LinearCoefficient", "Residual", "ExactSolution"];
 
+/// The children of `<CONDITIONS>` that are read.
+const SECTIONS: [&str; 8] = [
+    "EVENTS",
+    "FUNCTION",
+    "OUTPUTTIMES",
+    "PARAMETERS",
+    "SOLVERINFO",
+    "STOPTIMES",
+    "TIMEINTEGRATIONSCHEME",
+    "VARIABLES",
+];
+
 /// The `<SOLVERINFO>` properties that apply to an ODE.
 const PROPERTIES: [&str; 5] =
     ["EQTYPE", "Driver", "TimeIntegrationMethod", "StepController", "FinalTimeRule"];
@@ -60,6 +72,7 @@ impl Equation {
             }
             equation.residual = Some(or_zero(residual));
         }
+        warn_of_unread(session)?;
         Ok(equation)
     }
 
@@ -88,6 +101,19 @@ fn require_finite(session: &Session, scope: &Scope, name: &str, rows: &[Expr], t
     let variable = &scope.variables[row];
     let location = function.expression(variable)?.map_or(function.location(), |source| source.location());
     Err(location.error(format!("{name} of `{}` is {}", excerpt(variable), values[row])))
+}
+
+fn warn_of_unread(session: &Session) -> Result<()> {
+    session.warn_of_unread_sections(&SECTIONS, &FUNCTIONS)?;
+    let mut functions = Vec::new();
+    for name in FUNCTIONS {
+        functions.extend(session.function(name)?);
+    }
+    let mut expressions = Vec::new();
+    for function in &functions {
+        expressions.extend(function.per_variable()?.into_iter().flatten());
+    }
+    session.warn_of_unread_parameters(&expressions, &NEUTRAL_VALUES.map(|(name, _)| name))
 }
 
 fn check_settings(session: &Session) -> Result<()> {

@@ -29,6 +29,9 @@ struct Handler {
     variables: Vec<usize>,
     /// The slots of the parameters that it sets.
     parameters: Vec<usize>,
+    /// The slots that the event function reads, and those that the new value of each parameter reads.
+    indicator_reads: Vec<usize>,
+    parameters_read: Vec<Vec<usize>>,
     /// Computes `values`: the new values of the variables, then of the parameters.
     program: Program,
     values: Vec<f64>,
@@ -77,12 +80,17 @@ impl Events {
                 let value = source.parse(&mut scope.compiler)?;
                 values.push(scope.slot_value_for(slot, value));
             }
+            let indicator_reads = scope.compiler.dependencies(when);
+            let of_parameters = values[event.assignments.len()..].iter();
+            let parameters_read = of_parameters.map(|&value| scope.compiler.dependencies(value)).collect();
             let slots = 0..scope.state().end;
             let mut jacobian = |rows: &[_]| differentiate.then(|| Jacobian::new(scope, rows, slots.clone()));
             handlers.push(Handler {
                 stop: event.stop,
                 variables: event.assignments.iter().map(|&(index, _)| index).collect(),
                 parameters,
+                indicator_reads,
+                parameters_read,
                 indicator_jacobian: jacobian(&[when]).transpose()?,
                 values_jacobian: jacobian(&values).transpose()?,
                 program: scope.compiler.compile(&values),
@@ -91,6 +99,36 @@ impl Events {
         }
         let directions = events.iter().map(|event| event.direction).collect();
         Ok(Self { directions, indicators: scope.compiler.compile(&indicators), handlers, jumps: None })
+    }
+
+    /// For each slot up to that of the `time`, whether its value depends on the parameters in the `chosen` slots.
+    /// A parameter does if an event sets it from the state, from such a parameter, or from a time that moves.
+    pub(super) fn moving_slots(&self, chosen: &[usize], time: usize) -> Vec<bool> {
+        let mut moving: Vec<bool> = (0..=time).map(|slot| chosen.contains(&slot)).collect();
+        loop {
+            let moves = |slots: &[usize]| slots.iter().any(|&slot| slot > time || moving[slot]);
+            let mut more = Vec::new();
+            for handler in &self.handlers {
+                for (&slot, reads) in handler.parameters.iter().zip(&handler.parameters_read) {
+                    if !moving[slot]
+                        && (moves(reads) || (reads.contains(&time) && moves(&handler.indicator_reads)))
+                    {
+                        more.push(slot);
+                    }
+                }
+            }
+            if more.is_empty() {
+                return moving;
+            }
+            for slot in more {
+                moving[slot] = true;
+            }
+        }
+    }
+
+    /// The slots that each event function reads.
+    pub(super) fn indicator_reads(&self) -> impl Iterator<Item = &[usize]> {
+        self.handlers.iter().map(|handler| &handler.indicator_reads[..])
     }
 }
 
@@ -154,7 +192,7 @@ impl Hooks<System> for Events {
     fn handle(&mut self, system: &mut System, index: usize, t: f64, y: &mut [f64]) -> Action {
         let Some(handler) = self.handlers.get_mut(index) else { return Action::Continue };
         if let Some(jumps) = &mut self.jumps {
-            jumps.after_event();
+            jumps.at_event(index, &system.parameters, t);
         }
         handler.program.eval_parts(&[&system.parameters, &[t], y], &mut handler.values);
         let (of_variables, of_parameters) = handler.values.split_at(handler.variables.len());

@@ -7,7 +7,7 @@ use super::jacobian::Jacobian;
 use super::jumps::JumpDetector;
 use super::scope::Scope;
 use super::sensitivity::{Sensitivities, refuse_moving_times};
-use crate::expr::{Expr, Program};
+use crate::expr::{Expr, Program, Switch};
 use crate::session::Session;
 use crate::{
     Family, LinearPart, LinearSolver, Mass, Matrix, OperatorResult, Operators, Pattern, Provides, State,
@@ -37,6 +37,7 @@ pub struct System {
     /// The index and the `ExactSolution` of each variable that has one.
     exact: Vec<(usize, Program)>,
     events: Events,
+    switches: Vec<Switch>,
     pub(super) sensitivities: Option<Sensitivities>,
 }
 
@@ -98,11 +99,14 @@ impl System {
         }
         let can_change = |&slot: &usize| slot < set_by_events.len() || slot >= scope.time();
         let mass_varies = jacobians.mass.program.dependencies().iter().any(can_change);
+        let rows = [&split.explicit[..], &split.implicit].concat();
+        let switches = scope.compiler.switches(&rows, scope.time(), scope.time());
+        let switches = switches.map_err(|error| scope.location.error(error.to_string()))?;
         let mut sensitivities = None;
         if chosen.is_some() {
             let slots = &slots[set_by_events.len()..];
             let terms = [&split.explicit[..], &split.implicit];
-            events.jumps = JumpDetector::new(&mut scope, &terms.concat(), slots, &events.indicators);
+            events.jumps = JumpDetector::new(&mut scope, &rows, slots, &events);
             sensitivities = Some(Sensitivities::new(&mut scope, &equation, terms, slots, start)?);
         }
         let exact = equation.exact.iter().enumerate();
@@ -116,6 +120,7 @@ impl System {
             jacobians,
             exact: exact.filter_map(|(row, expr)| Some((row, scope.compiler.compile(&[(*expr)?])))).collect(),
             events,
+            switches,
             sensitivities,
             set_by_events,
             initial_parameters: scope.parameters.clone(),
@@ -137,6 +142,11 @@ impl System {
     /// The session's `<EVENTS>`, as hooks for an [`Integrator`](crate::drive::Integrator).
     pub fn events(&self) -> Events {
         self.events.clone()
+    }
+
+    /// Where the equation changes branch with the time. They read [`parameters`](crate::drive::sensitivity::Parametric::parameters).
+    pub fn switches(&self) -> &[Switch] {
+        &self.switches
     }
 
     /// The parameters that events have changed, with their values. A checkpoint must carry them.

@@ -4,7 +4,6 @@
 //! are inaccurate or unstable.
 
 use super::super::job::Driver;
-use super::super::model::Model;
 use super::super::observer::Observer;
 use super::super::plan::Plan;
 use super::super::warnings::{quietly, warn};
@@ -112,7 +111,7 @@ impl Refinement<'_> {
     ) -> Result<(Jacobian, EventSignature)> {
         let mut driver =
             SensitivityDriver::new(plan.start(self.scheme, &mut system)?, &mut system, self.budget)?;
-        let mut observer = Observer::new(system.hooks(), Vec::new());
+        let mut observer = Observer::new(&system, plan);
         observer.step_limit = Some(step_limit);
         while driver.step(plan.end, &mut system, &mut observer)? == Progress::Running {
             if self.monitor.progress(Position::new(driver.integrator().solution(), plan)).is_break() {

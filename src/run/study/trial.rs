@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
 use super::super::model::Model;
+use super::super::observer::Observer;
 use super::super::plan::{Plan, TOLERANCE_RATIO};
 use super::super::report::calls;
 use super::super::{Monitor, Position, Result, RunError};
@@ -117,10 +118,10 @@ impl<'a, M: Model> Trial<'a, M> {
         let mut repeats = 0;
         loop {
             let mut model = M::build(self.session, self.scheme)?;
-            let mut hooks = model.hooks();
+            let mut observer = Observer::new(&model, &plan);
             let clock = Instant::now();
             let mut integrator = plan.start(self.scheme, &mut model)?;
-            while integrator.step(plan.end, &mut model, &mut *hooks)? == Progress::Running {
+            while integrator.step(plan.end, &mut model, &mut observer)? == Progress::Running {
                 if monitor.progress(Position::new(integrator.solution(), &plan)).is_break() {
                     return Err(RunError::Interrupted("the study was interrupted".into()));
                 }
