@@ -91,6 +91,9 @@ pub trait Operators {
 
     /// Projects `y` in place. It is applied to the initial state, and to every stage value and step result
     /// that does not come straight from the host's own implicit solve.
+    ///
+    /// For a limiter use a scheme in [Shu–Osher form](crate::Tableau::shu_osher), such as `ssp:rk33`. In Butcher form,
+    /// as in `RungeKutta:SSP:3`, only the right-hand side sees a projected stage.
     fn projection(&mut self, t: f64, y: &mut [f64]) -> OperatorResult {
         not_implemented()
     }

@@ -140,7 +140,7 @@ pub(super) const GENERATORS: &[Generator] = &[
         method: "ssp",
         variants: &["rks2", "rks3"],
         members: &["rks2", "rks3"],
-        description: "Optimal SSP method in low storage; takes the stage count",
+        description: "Optimal SSP method in Shu–Osher form; takes the stage count",
         source: "Ketcheson, SIAM J. Sci. Comput. 30 (2008) 2113–2136",
         build: strong_stability,
     },

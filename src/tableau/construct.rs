@@ -88,7 +88,8 @@ impl Tableau {
         self.with_estimate(estimate)
     }
 
-    /// Lets the engine form rows from earlier stage values (Shu–Osher form) where that saves storage.
+    /// Lets the engine form rows from earlier stage values where that saves storage. The weights that it picks may be
+    /// negative, so with a limiter use [`shu_osher`](Self::shu_osher).
     #[must_use]
     pub fn with_low_storage(mut self) -> Self {
         self.low_storage = true;
@@ -157,6 +158,7 @@ impl Tableau {
             order,
             estimate: None,
             low_storage: false,
+            shu_osher: None,
             variable_step: false,
         })
     }

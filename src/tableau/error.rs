@@ -52,6 +52,16 @@ pub enum TableauError {
         /// The column, counted from 1.
         column: usize,
     },
+    /// The weights of the earlier stages in a Shu–Osher form do not sum to 1.
+    #[error("row {row} of {matrix} must sum to 1, not {sum}")]
+    RowSum {
+        /// The matrix.
+        matrix: &'static str,
+        /// The row, counted from 1.
+        row: usize,
+        /// Its sum.
+        sum: f64,
+    },
     /// What the inputs stand for contradicts the matrices or each other.
     #[error("inconsistent inputs: {0}")]
     Inputs(String),

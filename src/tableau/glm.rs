@@ -68,6 +68,14 @@ pub(crate) struct Estimate {
     pub order: usize,
 }
 
+/// An explicit Runge–Kutta method as u⁽ⁱ⁺¹⁾ = Σⱼ αᵢⱼ u⁽ʲ⁾ + h βᵢⱼ f(u⁽ʲ⁾), from u⁽⁰⁾ = yₙ to u⁽ˢ⁾ = yₙ₊₁.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ShuOsher {
+    /// Both are stages × stages, and lower triangular.
+    pub alpha: Array2<f64>,
+    pub beta: Array2<f64>,
+}
+
 /// One step of a general linear method: Y = h A F + U y⁽ⁿ⁻¹⁾ and y⁽ⁿ⁾ = h B F + V y⁽ⁿ⁻¹⁾.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tableau {
@@ -82,8 +90,10 @@ pub struct Tableau {
     pub(crate) outputs: Vec<Input>,
     pub(crate) order: usize,
     pub(crate) estimate: Option<Estimate>,
-    /// Whether rows may be formed from earlier stage values (Shu–Osher form) where that saves storage.
+    /// Whether rows may be formed from earlier stage values where that saves storage.
     pub(crate) low_storage: bool,
+    /// How the stages and the result must be formed, if the method was given in that form.
+    pub(crate) shu_osher: Option<Box<ShuOsher>>,
     /// Whether this is a linear multistep formula with variable-step weights. Its one stage is the new
     /// solution: the first rows of B and V repeat A and U, and the other rows only move history.
     pub(crate) variable_step: bool,

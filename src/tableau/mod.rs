@@ -10,9 +10,10 @@ mod glm;
 mod multistep;
 pub(crate) mod polynomial;
 mod rosenbrock;
+mod shu_osher;
 mod validate;
 
 pub use analysis::{ComputedOrder, LinearStability, OrderCondition};
 pub use error::TableauError;
-pub(crate) use glm::{Estimate, Term};
+pub(crate) use glm::{Estimate, ShuOsher, Term};
 pub use glm::{Input, Part, RosenbrockTableau, Tableau};

@@ -11,6 +11,7 @@ mod failures;
 mod history;
 mod ivp;
 mod lifting;
+mod limiters;
 mod limits;
 mod lu;
 mod order;

@@ -39,6 +39,7 @@ pub(crate) struct Document {
     #[serde(default)]
     pub(super) constants: BTreeMap<String, Entry>,
     pub(super) butcher: Option<Butcher>,
+    pub(super) shu_osher: Option<ShuOsher>,
     pub(super) imex: Option<Pair>,
     pub(super) multistep: Option<Multistep>,
     pub(super) general: Option<General>,
@@ -51,6 +52,14 @@ pub(super) struct Butcher {
     pub a: Rows,
     pub b: Row,
     pub c: Option<Row>,
+    pub embedded: Option<Row>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ShuOsher {
+    pub alpha: Rows,
+    pub beta: Rows,
     pub embedded: Option<Row>,
 }
 

@@ -9,7 +9,7 @@ use ndarray::s;
 use toml::Spanned;
 
 pub(crate) use self::document::Document;
-use self::document::{Butcher, General, Multistep, Rosenbrock, Row, Version};
+use self::document::{Butcher, General, Multistep, Rosenbrock, Row, ShuOsher, Version};
 use self::numbers::Evaluator;
 use super::analysis::TOLERANCE;
 use super::{Estimate, Input, Part, RosenbrockTableau, Tableau, TableauError};
@@ -75,20 +75,23 @@ impl Document {
     /// Evaluates the coefficients, and verifies their declared orders.
     pub fn coefficients(&self) -> Result<Coefficients, Fault> {
         let eval = &mut Evaluator::new(&self.constants)?;
-        let mut tableau = match (&self.butcher, &self.imex, &self.multistep, &self.general, &self.rosenbrock)
-        {
-            (Some(table), None, None, None, None) => self.butcher_tableau(&[(Part::Whole, table)], eval)?,
-            (None, Some(pair), None, None, None) => self.butcher_tableau(
+        let Self { butcher, shu_osher, imex, multistep, general, rosenbrock, .. } = self;
+        let mut tableau = match (butcher, shu_osher, imex, multistep, general, rosenbrock) {
+            (Some(table), None, None, None, None, None) => {
+                self.butcher_tableau(&[(Part::Whole, table)], eval)?
+            }
+            (None, Some(table), None, None, None, None) => self.shu_osher_tableau(table, eval)?,
+            (None, None, Some(pair), None, None, None) => self.butcher_tableau(
                 &[(Part::Implicit, &pair.implicit), (Part::Explicit, &pair.explicit)],
                 eval,
             )?,
-            (None, None, Some(table), None, None) => self.multistep_tableau(table, eval)?,
-            (None, None, None, Some(table), None) => self.general_tableau(table, eval)?,
-            (None, None, None, None, Some(table)) => {
+            (None, None, None, Some(table), None, None) => self.multistep_tableau(table, eval)?,
+            (None, None, None, None, Some(table), None) => self.general_tableau(table, eval)?,
+            (None, None, None, None, None, Some(table)) => {
                 return self.rosenbrock_tableau(table, eval).map(Coefficients::Rosenbrock);
             }
             _ => {
-                let tables = "[butcher], [imex], [multistep], [general] and [rosenbrock]";
+                let tables = "[butcher], [shu_osher], [imex], [multistep], [general] and [rosenbrock]";
                 return Err(Fault::whole(format!("a scheme has exactly one of the tables {tables}")));
             }
         };
@@ -123,6 +126,14 @@ impl Document {
         let tableau = tableau.verified()?;
         Ok(match self.estimate(Some(embedded).filter(|rows| !rows.is_empty()))? {
             Some((rows, order)) => tableau.with_embedded(&rows, order)?,
+            None => tableau,
+        })
+    }
+
+    fn shu_osher_tableau(&self, table: &ShuOsher, eval: &mut Evaluator) -> Result<Tableau, Fault> {
+        let tableau = Tableau::shu_osher(eval.square(&table.alpha)?, eval.square(&table.beta)?, self.order)?;
+        Ok(match self.estimate(eval.optional(&table.embedded)?)? {
+            Some((row, order)) => tableau.with_embedded(&[row], order)?,
             None => tableau,
         })
     }

@@ -3,7 +3,7 @@
 use ndarray::ArrayView1;
 
 use super::{Coefficient, Compiler, Factor, Form, alike};
-use crate::tableau::Input;
+use crate::tableau::{Input, ShuOsher};
 
 /// A weight that a subtraction leaves below this fraction of itself is round-off, and is dropped.
 const CANCELLED: f64 = 1e-14;
@@ -61,8 +61,8 @@ impl Compiler<'_> {
         terms
     }
 
-    /// Takes multiples of stage values out of a form, latest first, for as long as that shortens it. This finds the
-    /// Shu–Osher form of a Butcher tableau, in which old derivatives are no longer needed.
+    /// Takes multiples of stage values out of a form, latest first, for as long as that shortens it. Old derivatives
+    /// are then no longer needed.
     fn reuse_stages(&self, form: &mut Form) -> Vec<(f64, usize)> {
         // The solution is kept anyway, so a term in it does not count.
         let length = |form: &Form| form.iter().skip(1).filter(|&&weight| weight != 0.0).count();
@@ -85,6 +85,17 @@ impl Compiler<'_> {
             *form = rest;
             reused.push((multiple, value));
         }
+    }
+
+    /// u⁽ⁱ⁺¹⁾ = Σⱼ αᵢⱼ u⁽ʲ⁾ + h βᵢⱼ f(u⁽ʲ⁾), where u⁽ⁱ⁾ is the last stage so far.
+    pub(super) fn next_shu_osher_value(&mut self, ShuOsher { alpha, beta }: &ShuOsher) -> usize {
+        let row = self.stages.len() - 1;
+        let derivatives = (0..=row).filter_map(|j| Some((beta[[row, j]], 1, self.atoms[self.atom(0, j)]?)));
+        let values = (0..=row).rev().map(|j| (alpha[[row, j]], 0, self.stages[j].1));
+        let terms = (derivatives.chain(values).filter(|&(weight, ..)| weight != 0.0))
+            .map(|(weight, step_power, value)| (Coefficient::of(Factor::Fixed(weight), step_power), value))
+            .collect();
+        self.combine(terms)
     }
 
     /// The value of a form, and whether it is a new one.

@@ -198,9 +198,12 @@ impl Compiler<'_> {
         target
     }
 
-    /// The value of a stage or result that needs no solve.
+    /// The value of the next stage, or after the last of the result, where that needs no solve.
     fn explicit_state(&mut self, form: Form, at: At, follows_step: bool) -> usize {
-        let (value, new) = self.materialise(&form, 0, follows_step);
+        let (value, new) = match &self.request.tableau.shu_osher {
+            Some(rows) if !self.stages.is_empty() => (self.next_shu_osher_value(rows), true),
+            _ => self.materialise(&form, 0, follows_step),
+        };
         if new && self.request.constrain {
             self.ops.push(Op::Constrain { at, value });
         }
