@@ -9,6 +9,7 @@ use crate::error::{Cause, Error, Result};
 use crate::operators::Operators;
 use crate::solution::{Clock, Solution};
 use crate::stepper::History;
+use crate::system::Index;
 
 #[derive(Debug)]
 pub(super) struct ControlledSteps {
@@ -39,8 +40,12 @@ impl ControlledSteps {
     /// The state or the equation has jumped.
     pub fn restart(&mut self, solution: &Solution) {
         self.errors = ErrorHistory::default();
-        // A multistep scheme starts again at a low order, for which its step is far too long.
-        if solution.properties().history != History::None || hides_transients(solution) {
+        // A multistep scheme starts again at a low order, for which its step is far too long. A one-step scheme
+        // would be blind to a transient or an algebraic source in its first step.
+        if solution.properties().history != History::None
+            || hides_transients(solution)
+            || solution.equation().index != Index::Zero
+        {
             self.step = None;
         }
     }

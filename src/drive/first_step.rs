@@ -6,7 +6,7 @@ use crate::linalg::axpy;
 use crate::operators::Operators;
 use crate::solution::Solution;
 use crate::stepper::History;
-use crate::system::{Context, Span};
+use crate::system::{Context, Index, Span};
 use crate::tableau::Part;
 
 /// A step size from `start` towards a time that is `distance` away. It calls no operator further than half way there.
@@ -20,7 +20,8 @@ pub(super) fn first_step(
     let order = if solution.properties().history == History::None { solution.scheme().order() } else { 1 };
     let (y, mut cx) = solution.state_and_context(operators);
     let cautious = CAUTIOUS_FIRST_STEP * distance.abs();
-    if !cx.host.equation.has_derivative(Part::Whole) {
+    // The derivatives of algebraic unknowns are not known, and may be the largest.
+    if !cx.host.equation.has_derivative(Part::Whole) || cx.host.equation.index != Index::Zero {
         return Ok(cautious);
     }
     cx.host.span = Span::new(start, cautious.copysign(distance));

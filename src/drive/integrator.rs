@@ -151,9 +151,9 @@ impl Integrator {
         self.gather_stops(operators, hooks)?;
         let Self { solution, control, declared_stops, abscissae, steps, root_finder, served, sampled } = self;
         let run = &mut Run { solution, operators, hooks, control, sampled, served, held_failure: None };
-        prepare(run, steps, root_finder)?;
         let start = run.solution.time();
         let heading = Heading::new(control, start, end);
+        prepare(run, steps, root_finder, heading)?;
         let stop = heading.to_stop.then_some(heading.target);
         let heading = heading.clear_of_stops(&control.stops, start, *abscissae, steps.size());
 
@@ -253,12 +253,24 @@ fn check_takes_stops(solution: &Solution) -> Result<()> {
 }
 
 /// Takes in a change of the state or of the equation, and serves an output at the very start.
-fn prepare<O: Operators>(run: &mut Run<O>, steps: &mut Steps, root_finder: &mut RootFinder) -> Result<()> {
+fn prepare<O: Operators>(
+    run: &mut Run<O>,
+    steps: &mut Steps,
+    root_finder: &mut RootFinder,
+    heading: Heading,
+) -> Result<()> {
     run.solution.validate_operators(run.operators)?;
     run.solution.set_mode(steps.mode(), run.operators)?;
     let has_jumped = run.solution.needs_reinit();
+    // A run that starts at a stop was made consistent before the side of the stop was known.
+    if heading.from_stop && run.solution.steps() == 0 && run.solution.equation().has_constraints() {
+        run.solution.restart();
+    }
+    let now = run.solution.clock();
+    if run.solution.needs_reinit() {
+        run.located(|run| run.solution.reinitialise_at(heading.span(now, 0.0, now).start, run.operators))?;
+    }
     if has_jumped {
-        run.located(|run| run.solution.reinitialise(run.operators))?;
         steps.restart(run.solution);
     }
     if !run.hooks.events().is_empty() {

@@ -54,6 +54,7 @@ impl Estimator {
             Some((_, order)) => self.order = order,
             None => self.derive_estimate(engine, span, operators)?,
         }
+        let is_one_step = engine.properties().history == History::None;
         let (stepper, mut cx) = engine.split(operators, span);
         let Attempted { state, candidate, estimate } = stepper.attempted();
         let error = estimate.map_or(&mut self.error[..], |estimate| estimate.0);
@@ -61,7 +62,13 @@ impl Estimator {
         if !all_finite(candidate) {
             cx.host.fail_locally(Cause::NonFinite)?;
         }
-        let error = cx.host.error_norm(error, state, candidate)?;
+        let mut error = cx.host.error_norm(error, state, candidate)?;
+        if error <= 1.0 && is_one_step {
+            error = error.max(cx.resolution_error(candidate, self.order)?);
+        }
+        if error <= 1.0 {
+            error = stepper.revise_error(&mut cx, error)?;
+        }
         if error.is_nan() {
             return fail(Cause::NonFinite);
         }

@@ -227,8 +227,13 @@ impl Solution {
     /// Puts a state that the caller has changed back on its constraints.
     #[cold]
     pub(crate) fn reinitialise(&mut self, operators: &mut dyn Operators) -> Outcome {
+        self.reinitialise_at(self.clock.time(), operators)
+    }
+
+    /// The same with the constraints of the time `t`, which lies on the new side of a jump at the present time.
+    pub(crate) fn reinitialise_at(&mut self, t: f64, operators: &mut dyn Operators) -> Outcome {
         if self.needs_reinit {
-            self.engine.reinitialise(self.clock.time(), operators)?;
+            self.engine.reinitialise(t, operators)?;
             self.needs_reinit = false;
         }
         Ok(())

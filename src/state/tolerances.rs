@@ -106,6 +106,12 @@ impl ErrorWeights {
             .map(|((absolute, relative), y)| absolute + relative * y.abs())
     }
 
+    /// [`squares`](Self::squares) with the square roots of the relative tolerances, for unknowns of this `size`.
+    pub fn squares_at_half_the_digits(&self, error: &[f64], size: &[f64]) -> f64 {
+        let allowed = |i: usize| self.absolute[i] + self.relative[i].sqrt() * size[i];
+        (0..error.len()).map(|i| (error[i] / allowed(i)).powi(2)).sum()
+    }
+
     /// This rank's part of the squared norm of `error`, with |y| the larger of `a` and `b`.
     /// Four running sums let it vectorise.
     #[inline]

@@ -78,11 +78,7 @@ impl Engine {
         let mut system = System::start(settings, t, operators)?;
         system.classify(t, &y, operators).map_err(failed)?;
         let mut cx = system.context(operators, Span::new(t, 0.0));
-        if scheme.family() == Family::Imex
-            && let Some(reason) = cx.objection_to_splitting(t, &y).map_err(failed)?
-        {
-            return Err(cx.host.equation.unsupported(reason));
-        }
+        check_splitting(scheme, t, &y, &mut cx)?;
         if cx.host.equation.index != Index::Zero && grows_when_stiff() {
             let reason = "it is unstable for infinitely stiff terms, which algebraic equations are";
             return Err(cx.host.equation.unsupported(reason));
@@ -143,6 +139,7 @@ impl Engine {
                 "the equation has another index there; start a new solution",
             ));
         }
+        check_splitting(&self.scheme, t, y, &mut self.system.context(operators, Span::new(t, 0.0)))?;
         self.stepper.reset();
         self.stepper.state_mut().copy_from_slice(y);
         self.auxiliary_engine = None;
@@ -379,4 +376,13 @@ pub(crate) fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {
         Some(place) => Err(Error::invalid("initial state", format!("unknown {place} is {}", y[place]))),
         None => Ok(()),
     }
+}
+
+/// Refuses an IMEX scheme if the explicit term at the initial state (t, y) cannot be taken explicitly.
+fn check_splitting(scheme: &TimeIntegrationScheme, t: f64, y: &[f64], cx: &mut Context) -> Result<()> {
+    if scheme.family() != Family::Imex {
+        return Ok(());
+    }
+    let objection = cx.objection_to_splitting(t, y).map_err(|cause| Error::in_step(0, t, *cause))?;
+    objection.map_or(Ok(()), |reason| Err(cx.host.equation.unsupported(reason)))
 }

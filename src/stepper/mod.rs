@@ -128,8 +128,8 @@ pub(crate) enum History {
 /// first step. It allocates only during start-up. It may own child steppers, to which it passes its context, or child
 /// [`Engine`]s, which see an equation of their own.
 ///
-/// A controlled step is [`attempt`](Self::attempt), the host's check of the candidate, the error test,
-/// [`select_order`](Self::select_order) and, if it has passed, [`accept`](Self::accept).
+/// A controlled step is [`attempt`](Self::attempt), the host's check of the candidate, the error estimate,
+/// [`revise_error`](Self::revise_error), [`select_order`](Self::select_order) and, if it has passed, [`accept`](Self::accept).
 pub(crate) trait Stepper: Send + Sync {
     fn properties(&self) -> Properties;
 
@@ -174,6 +174,12 @@ pub(crate) trait Stepper: Send + Sync {
         check_if_small(cx, self.attempted().candidate)?;
         self.accept();
         Ok(())
+    }
+
+    /// The estimate would let the candidate pass, with `error` times the tolerance. A stepper whose estimate does not see
+    /// the end of the step looks there now, and returns the error that counts.
+    fn revise_error(&mut self, _cx: &mut Context, error: f64) -> Outcome<f64> {
+        Ok(error)
     }
 
     /// The candidate's error was `error` times the tolerance. A stepper of variable order now chooses the next one.

@@ -1,6 +1,6 @@
 //! The requests that a stepper makes of the equation: a derivative, a stage solve, or a state on its constraints.
 
-use super::dae::{self, hidden};
+use super::dae::{self, hidden, resolution};
 use super::stage::{self, StageBlock};
 use super::{Host, Index, Predictor, Requirements, Solvers, Span, dirichlet};
 use crate::error::{Cause, OperatorError, Outcome, fail};
@@ -203,6 +203,12 @@ impl<'a> Context<'a> {
         let t = self.span().end;
         self.remove_dirichlet(t, candidate, error)?;
         self.solvers.constraints.propagate_error(&mut self.host, &self.solvers.mass, t, candidate, error)
+    }
+
+    /// How far the step to the `candidate` is from resolving the algebraic unknowns, as an error of this `order`.
+    pub fn resolution_error(&mut self, candidate: &[f64], order: usize) -> Outcome<f64> {
+        let error = resolution::interpolation_error(self, candidate)?;
+        Ok(if error == 0.0 { 0.0 } else { error.powf((order + 1) as f64 / resolution::POINTS as f64) })
     }
 
     /// Why the explicit term at (t, y) cannot be taken explicitly, if so.

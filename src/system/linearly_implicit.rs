@@ -2,9 +2,9 @@
 
 use super::dirichlet::{self, Data};
 use super::jacobian::Age;
-use super::newton::Accuracy;
+use super::newton::{Accuracy, tuning};
 use super::{Context, Host, Point};
-use crate::error::{Outcome, Result};
+use crate::error::{Cause, Outcome, Result, fail};
 use crate::linalg::{Difference, axpy};
 use crate::operators::Provides;
 use crate::tableau::Part;
@@ -80,6 +80,20 @@ impl LinearlyImplicit {
     /// `out` = M x.
     pub fn mass_product(&self, cx: &mut Context, x: &[f64], out: &mut [f64]) -> Outcome {
         cx.solvers.stages.jacobian()?.mass_product(&mut cx.host, x, out)
+    }
+
+    /// Revises the `error` of the step to the `candidate`, whose stages were solved with M − λ J.
+    ///
+    /// Those solves damp the estimate too. If the stiffness has fallen by a factor within the step, the estimate is
+    /// too small by that factor. And if M − λ J has changed its sign, the step has crossed a pole.
+    pub fn revise_error(&self, cx: &mut Context, lambda: f64, candidate: &[f64], error: f64) -> Outcome<f64> {
+        let contraction =
+            cx.solvers.stages.contraction_at_end(&mut cx.host, &cx.solvers.mass, lambda, candidate)?;
+        let eigenvalue = contraction.map_or(0.0, |contraction| contraction.eigenvalue.max(0.0));
+        if eigenvalue > tuning::MAX_CONTRACTION {
+            return fail(Cause::Diverged { iteration: "the linearisation over the step" });
+        }
+        Ok(error / (1.0 - eigenvalue))
     }
 
     /// Solves (M − λ J) u = b in place, for the stage `value` at the time `t` whose equation has the term τ ∂f/∂t.

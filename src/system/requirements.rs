@@ -149,6 +149,9 @@ impl<'a> Requirements<'a> {
         if !self.equation.can_evaluate(Part::Whole) {
             return self.derivative(Part::Whole);
         }
+        if self.equation.index != Index::Zero {
+            self.stages.predictor_mut().enable();
+        }
         self.stages.enable_jacobian(self.equation)
     }
 }

@@ -143,10 +143,10 @@ fn check_errors(schemes: &[&str], solver: &LinearSolver, tolerances: &[f64]) {
 fn steps_and_solves_stay_within_a_fifth_of_their_pinned_counts() {
     // (attempted steps, right-hand sides) at a tolerance of 1e-6, by scheme and problem.
     let pinned = [
-        [(401, 785), (1643, 3025), (359, 775), (1175, 2044)],
-        [(198, 1963), (954, 9344), (186, 2535), (793, 6775)],
-        [(123, 1589), (966, 12540), (229, 4115), (591, 7067)],
-        [(161, 2336), (677, 10074), (171, 3147), (473, 6493)],
+        [(400, 1133), (1498, 5557), (346, 1416), (1137, 3571)],
+        [(199, 2633), (1010, 15179), (190, 3543), (792, 9817)],
+        [(123, 1853), (966, 14880), (229, 4620), (593, 8714)],
+        [(160, 3159), (671, 13793), (171, 3962), (466, 8868)],
     ];
     let counts = SCHEMES.map(|name| {
         PROBLEMS

@@ -68,7 +68,10 @@ fn a_step_without_iterations_makes_one_or_none_if_waived() {
             assert_eq!(work(scheme, form, Mode::Waived).unwrap().reductions, 0, "{scheme} {form:?}");
             if let Some(adaptive) = work(scheme, form, Mode::Adaptive) {
                 // A scheme that chooses its order measures the errors of the neighbouring orders too.
-                let most = if ["bdf", "eimex", "glle"].contains(&&*scheme.name().method) { 3 } else { 1 };
+                let chooses_order = ["bdf", "eimex", "glle"].contains(&&*scheme.name().method);
+                // One that extrapolates past derivatives measures how far they miss the one at the step's end.
+                let extrapolates = scheme.family() != Family::Exponential && scheme.phases().len() > 1;
+                let most = if chooses_order { 3 } else { 1 + u64::from(extrapolates) };
                 assert!(adaptive.reductions <= most * adaptive.attempts, "{scheme} {form:?} {adaptive:?}");
             }
             counted += 1;

@@ -57,19 +57,16 @@ fn amplify(scheme: &str) {
 }
 
 #[test]
-#[ignore = "runs abort"]
 fn three_radau_stages_solve_the_amplifier_at_every_loose_tolerance() {
     amplify("RadauIIA(3)");
 }
 
 #[test]
-#[ignore = "runs abort or return nonsense"]
 fn five_radau_stages_solve_the_amplifier_at_every_loose_tolerance() {
     amplify("RadauIIA(5)");
 }
 
 #[test]
-#[ignore = "runs abort"]
 fn bdf_solves_the_amplifier_at_every_loose_tolerance() {
     amplify("bdf::5");
 }

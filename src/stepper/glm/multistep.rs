@@ -43,6 +43,11 @@ impl Multistep {
         Some(Self { inputs, parts, order: tableau.order, weights: constant.clone(), constant, conditions })
     }
 
+    /// The weight of the new implicit derivative.
+    pub fn diagonal(&self) -> f64 {
+        self.weights[self.weights.len() - 1]
+    }
+
     pub fn reset(&mut self) {
         self.weights.copy_from_slice(&self.constant);
     }

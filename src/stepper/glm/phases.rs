@@ -26,6 +26,7 @@ pub(super) struct CompiledPhase {
 pub(super) fn compile_phases(
     tableaux: &[&Tableau],
     constrain: bool,
+    is_dae: bool,
     estimate: bool,
 ) -> Result<Vec<CompiledPhase>, String> {
     let (&main, start_up) = tableaux.split_last().ok_or("it has no phases")?;
@@ -43,7 +44,16 @@ pub(super) fn compile_phases(
     }
     let repeating = |wanted: &[Input]| {
         let is_fsal = &|part| wanted.contains(&Input::Derivative { part, lag: 0 });
-        compile(Request { tableau: main, wanted, is_fsal, repeats: true, estimate, constrain, reserved: 0 })
+        compile(Request {
+            tableau: main,
+            wanted,
+            is_fsal,
+            repeats: true,
+            estimate,
+            is_dae,
+            constrain,
+            reserved: 0,
+        })
     };
     // First same as last: keep a derivative that the step has anyway and the next step needs.
     let trial = repeating(&inputs)?;
@@ -71,6 +81,7 @@ pub(super) fn compile_phases(
             is_fsal,
             repeats: false,
             estimate,
+            is_dae,
             constrain,
             reserved: 0,
         };
@@ -123,8 +134,10 @@ mod tests {
     fn cost(name: &str, estimate: bool) -> [usize; 4] {
         let scheme: TimeIntegrationScheme = name.parse().unwrap();
         let tableaux: Vec<_> = scheme.phases().iter().map(|phase| phase.tableau()).collect();
-        let plan =
-            compile_phases(&tableaux, false, estimate).unwrap().swap_remove(tableaux.len().max(2) - 1).plan;
+        let plan = compile_phases(&tableaux, false, false, estimate)
+            .unwrap()
+            .swap_remove(tableaux.len().max(2) - 1)
+            .plan;
         let count = |kind: fn(&Op) -> bool| plan.ops.iter().filter(|op| kind(op)).count();
         let passes = count(|op| matches!(op, Op::Combine { .. }));
         [

@@ -133,6 +133,19 @@ pub(super) struct Spent {
 }
 
 impl Plan {
+    /// For a steady plan that evaluates a derivative for the next step: its slot, and the lags and slots of the past ones.
+    pub fn extrapolated_derivatives(&self) -> Option<(usize, impl Iterator<Item = (usize, usize)> + Clone)> {
+        let (evaluated, newest) = self.ops.iter().rev().find_map(|op| match *op {
+            Op::Derivative { part, at, target, .. } if at.c == 1.0 => Some((part, target)),
+            _ => None,
+        })?;
+        let past = self.inputs.iter().enumerate().filter_map(move |(slot, input)| match *input {
+            Input::Derivative { part, lag } if part == evaluated => Some((lag, slot)),
+            _ => None,
+        });
+        Some((newest, past))
+    }
+
     /// Drops the ops whose results nothing uses. `keep` are the values that are wanted.
     pub fn prune(ops: &mut Vec<Op>, values: usize, keep: impl IntoIterator<Item = usize>) -> Vec<bool> {
         let mut live = vec![false; values];

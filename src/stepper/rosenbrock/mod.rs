@@ -6,7 +6,7 @@
 
 mod record;
 
-use ndarray::ArrayView1;
+use ndarray::{Array1, ArrayView1};
 
 use super::{ABSCISSA_ROUND_OFF, Attempted, History, Properties, Stepper};
 use crate::error::{Cause, Outcome, Result};
@@ -80,8 +80,10 @@ impl RosenbrockStepper {
     pub fn new(tableau: &RosenbrockTableau, estimate: bool, y: &[f64], cx: &mut Context) -> Result<Self> {
         let RosenbrockTableau { alpha, gamma, b, .. } = tableau;
         let last = b.len() - 1;
-        let stiffly_accurate =
-            (&alpha.row(last) + &gamma.row(last) - b).iter().all(|gap| gap.abs() < SAME_WEIGHT);
+        let is_stage = |weights: &Array1<f64>, i: usize| {
+            (&alpha.row(i) + &gamma.row(i) - weights).iter().all(|gap| gap.abs() < SAME_WEIGHT)
+        };
+        let stiffly_accurate = is_stage(b, last);
         let explicit_stage = gamma.diag().iter().any(|&diagonal| diagonal == 0.0);
         let equation = LinearlyImplicit::new(cx, stiffly_accurate, explicit_stage)?;
         let has_mass = cx.host.equation.mass.is_some();
@@ -105,12 +107,17 @@ impl RosenbrockStepper {
                 repeats: i > 0 && alpha.row(i) == alpha.row(i - 1),
             }
         };
+        // Where the embedded method is not stiffly accurate, its estimate of an algebraic unknown holds the last step's
+        // error, which no shorter step removes. So such a scheme has its results put on the algebraic equations.
+        let damps = |weights: &Array1<f64>| (0..=last).any(|i| is_stage(weights, i));
+        let consistent = stiffly_accurate
+            && !(estimate && tableau.embedded.as_ref().is_some_and(|(weights, _)| !damps(weights)));
         let embedded = tableau.embedded.as_ref().filter(|_| estimate);
         Ok(Self {
             stages: (0..=last).map(stage).collect(),
             result: from_state(tableau, b.view()),
             estimate: embedded.map(|(weights, order)| (row(tableau, (b - weights).view()), *order)),
-            stiffly_accurate,
+            stiffly_accurate: consistent,
             equation,
             buffers: Buffers::new(y, FIRST_U + b.len(), cx.host.equation.settings.threads),
         })
@@ -210,6 +217,11 @@ impl Stepper for RosenbrockStepper {
             VALUE,
             self.estimate.as_ref().map(|(_, order)| (SUM, *order)),
         )
+    }
+
+    fn revise_error(&mut self, cx: &mut Context, error: f64) -> Outcome<f64> {
+        let diagonal = self.stages.iter().fold(0.0, |max: f64, stage| max.max(stage.diagonal));
+        self.equation.revise_error(cx, diagonal * cx.span().h, self.buffers.get(VALUE), error)
     }
 
     fn accept(&mut self) {

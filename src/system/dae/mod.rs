@@ -1,11 +1,12 @@
 //! Differential-algebraic equations: their index, and states that satisfy their algebraic equations.
 
 pub(super) mod hidden;
+pub(super) mod resolution;
 
 use super::mass::MassSolver;
 use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Host, Index, assembly};
-use crate::error::{Cause, Outcome, fail};
+use crate::error::{Cause, Outcome, fail, may_retry};
 use crate::linalg::{
     Colouring, Lu, MassFactors, Matrix, Reduce, Subspace, Workspace, all_finite, axpy, irregular, norm1,
     scaled, typical_size,
@@ -58,13 +59,14 @@ impl Constraints {
         if !mass.factors().is_some_and(MassFactors::is_singular) {
             return Ok(Index::Zero);
         }
-        if self.factor(host, mass, t, y)? {
+        let regular = self.factor(host, mass, t, y);
+        if regular.as_ref().is_ok_and(|&regular| regular) {
             return Ok(Index::One);
         }
-        // An inconsistent guess, often zero, may sit just where the Jacobian is singular. Nearby states do not.
-        let mut nearby = y.to_vec();
-        nudge(mass, &mut nearby);
-        Ok(if self.factor(host, mass, t, &nearby).unwrap_or(false) { Index::One } else { Index::Higher })
+        if other_guesses(mass, y).iter().any(|guess| self.factor(host, mass, t, guess).unwrap_or(false)) {
+            return Ok(Index::One);
+        }
+        regular.map(|_| Index::Higher)
     }
 
     /// Factors the Jacobian of the algebraic equations at (t, y). False if it is singular.
@@ -79,7 +81,7 @@ impl Constraints {
             })
         });
         let Jacobian { matrix, colouring, factored, lu } = &mut *jacobian;
-        assembly::jacobian(host, Part::Whole, mass.point(t, y), host.span.h, colouring, matrix)?;
+        assembly::guarded_jacobian(host, Part::Whole, mass.point(t, y), host.span.h, colouring, matrix)?;
         if !all_finite(&matrix.values) {
             return fail(Cause::NonFinite);
         }
@@ -113,14 +115,21 @@ impl Constraints {
         self.solved_in_attempt = true;
         mass.factor(host, t, y)?;
         let mut problem = Consistency { constraints: self, host, mass, t, state_size: norm1(y) };
+        let given = problem.host.work.copy_of(y);
         let mut newton = Newton::damped();
-        match newton.solve(&mut problem, y) {
-            Err(cause) if matches!(*cause, Cause::Singular { .. }) && newton.iterations() == 0 => {
-                nudge(problem.mass, y);
-                Newton::damped().solve(&mut problem, y)
+        let mut outcome = newton.solve(&mut problem, y);
+        // Within a step the guess is good, and only one at which Newton's method cannot start is replaced.
+        if may_retry(&outcome) && (newton.iterations() == 0 || problem.host.span.h == 0.0) {
+            for guess in other_guesses(problem.mass, &given) {
+                y.copy_from_slice(&guess);
+                if Newton::damped().solve(&mut problem, y).is_ok() {
+                    outcome = Ok(());
+                    break;
+                }
             }
-            outcome => outcome,
         }
+        problem.host.work.give([given]);
+        outcome
     }
 
     /// If the attempt solved the algebraic equations on their own, replaces the `error` of their unknowns by what the
@@ -221,13 +230,21 @@ impl NonlinearSystem for Consistency<'_, '_> {
     }
 }
 
-/// Moves the algebraic unknowns a little, upward where they are unit vectors.
-fn nudge(mass: &MassSolver, y: &mut [f64]) {
-    let Some(factors) = mass.factors() else { return };
-    let shift: Vec<f64> = (0..y.len()).map(|i| NUDGE * irregular(i) * (1.0 + y[i].abs())).collect();
-    let mut component = vec![0.0; y.len()];
-    factors.kernel().component(&shift, &mut component);
-    axpy(1.0, &component, y);
+/// States to try where `y` is a poor guess. It may sit just where the Jacobian is singular, as zero often does, so its
+/// algebraic unknowns are moved a little. Or an exponential may overflow there, so they are set to zero, and moved.
+fn other_guesses(mass: &MassSolver, y: &[f64]) -> [Vec<f64>; 3] {
+    let nudged = |y: &[f64]| {
+        let shift: Vec<f64> = (0..y.len()).map(|i| NUDGE * irregular(i) * (1.0 + y[i].abs())).collect();
+        let mut guess = vec![0.0; y.len()];
+        if let Some(factors) = mass.factors() {
+            factors.kernel().component(&shift, &mut guess);
+        }
+        axpy(1.0, y, &mut guess);
+        guess
+    };
+    let mut zeroed = y.to_vec();
+    mass.remove_algebraic(&mut zeroed);
+    [nudged(y), zeroed.clone(), nudged(&zeroed)]
 }
 
 /// Whether the explicit term enters the algebraic equations.

@@ -1,7 +1,8 @@
 //! Assembling the matrices of an equation: from the host's Jacobians, or by differences over coloured columns.
 
+use super::guard;
 use crate::error::{Cause, OperatorError, Outcome, fail};
-use crate::linalg::{Colouring, Difference, Matrix, Reduce, axpy, norm1, typical_size};
+use crate::linalg::{Colouring, Difference, Matrix, Reduce, all_finite, axpy, norm_max, norm1, typical_size};
 use crate::operators::{OperatorResult, Operators, Provides};
 use crate::system::{Host, Point};
 use crate::tableau::Part;
@@ -14,7 +15,39 @@ const MIN_SCALE_FRACTION: f64 = 1e-6;
 /// An absolute tolerance outside this range stands for none, or for an unknown that is not controlled.
 const MEANINGFUL_SCALES: std::ops::Range<f64> = 1e-200..1e200;
 
+/// M is taken from a shifted Jacobian whose shift is this many bits above ∂F/∂y, unless that would overflow.
+const SHIFT_BITS: i32 = 200;
+const MAX_SHIFT: f64 = 1e280;
+
 type Function<'f> = &'f mut dyn FnMut(&mut Host, &[f64], &mut [f64]) -> Outcome;
+
+/// [`jacobian`], but by differences if the host's own is infinite or far too large.
+pub fn guarded_jacobian(
+    host: &mut Host,
+    part: Part,
+    at: Point,
+    h: f64,
+    colouring: &Colouring,
+    out: &mut Matrix,
+) -> Outcome {
+    jacobian(host, part, at, h, colouring, out)?;
+    let given = Provides::JACOBIAN
+        | Provides::EXPLICIT_JACOBIAN
+        | Provides::SHIFTED_JACOBIAN
+        | Provides::JACOBIAN_PRODUCT;
+    let product = |_: &mut Host, x: &[f64], product: &mut [f64]| {
+        out.multiply(x, product);
+        Ok(())
+    };
+    if host.equation.provides.intersects(given) && guard::is_overstated(host, part, at, product)? {
+        out.values.fill(0.0);
+        add_differences_in_y(host, at, h, colouring, out, &mut |host, y, out| {
+            host.residual(part, Point { y, ..at }, out)
+        })?;
+        out.values.iter_mut().for_each(|value| *value = -*value);
+    }
+    Ok(())
+}
 
 /// `out` = J, the derivative of minus the residual by y. The step `h` gives a size to an unknown that is zero.
 pub fn jacobian(
@@ -73,15 +106,22 @@ pub fn mass(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix)
         return add_linear_map(host, colouring, out, &mut |host, x, out| host.mass_product(at.t, x, out));
     }
     if host.equation.has(Provides::SHIFTED_JACOBIAN) {
-        // The shift is so large that ∂F/∂y costs ∂F/∂y′ no digits. Where ∂F/∂y′ is zero, ∂F/∂y cancels exactly.
-        let shift = 2.0_f64.powi(200);
         add_shifted_jacobian(host, at, 0.0, out)?;
-        let unshifted = host.work.copy_of(&out.values);
+        // The shift is so large that ∂F/∂y costs ∂F/∂y′ no digits. Where ∂F/∂y′ is zero, ∂F/∂y cancels exactly.
+        let largest = norm_max(&out.values).max(1.0);
+        let shift = libm::scalbn(1.0, libm::ilogb(largest).saturating_add(SHIFT_BITS));
+        if all_finite(&out.values) && shift < MAX_SHIFT {
+            let unshifted = host.work.copy_of(&out.values);
+            out.values.fill(0.0);
+            add_shifted_jacobian(host, at, shift, out)?;
+            out.values
+                .iter_mut()
+                .zip(&unshifted)
+                .for_each(|(value, other)| *value = (*value - other) / shift);
+            host.work.give([unshifted]);
+            return Ok(());
+        }
         out.values.fill(0.0);
-        add_shifted_jacobian(host, at, shift, out)?;
-        out.values.iter_mut().zip(&unshifted).for_each(|(value, other)| *value = (*value - other) / shift);
-        host.work.give([unshifted]);
-        return Ok(());
     }
     let [mut base, mut increments] = host.work.take_many(at.y.len());
     host.residual(Part::Implicit, at, &mut base)?;

@@ -54,7 +54,14 @@ impl Direct {
     #[inline]
     pub fn assemble(&mut self, host: &mut Host, at: &LinearisationPoint) -> Outcome<&Pencil> {
         if !self.is_assembled {
-            assembly::jacobian(host, at.part, at.point(), at.h, &self.colouring, &mut self.pencil.jacobian)?;
+            assembly::guarded_jacobian(
+                host,
+                at.part,
+                at.point(),
+                at.h,
+                &self.colouring,
+                &mut self.pencil.jacobian,
+            )?;
             if let Some(mass) = self.pencil.mass.as_mut().filter(|_| !self.has_constant_mass) {
                 assembly::mass(host, at.point(), &self.colouring, mass)?;
                 self.has_constant_mass = host.equation.mass != Some(Mass::Varying);

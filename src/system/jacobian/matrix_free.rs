@@ -1,6 +1,6 @@
 //! Products and solves with M − λ J where no matrix is assembled (Knoll and Keyes, J. Comput. Phys. 193, 2004).
 
-use super::LinearisationPoint;
+use super::{LinearisationPoint, guard};
 use crate::error::{Cause, Outcome, fail};
 use crate::linalg::{Difference, Gmres, Reduce, axpy, norm1};
 use crate::operators::Provides;
@@ -14,6 +14,8 @@ const MIN_UNIT: f64 = 1e-100;
 pub(super) struct MatrixFree {
     gmres: Gmres,
     base: Base,
+    /// Whether products are exact, once that has been checked in this step.
+    is_exact: Option<bool>,
 }
 
 /// What differences at the point of linearisation start from.
@@ -31,7 +33,11 @@ fn has_exact_products(equation: &Equation, part: Part) -> bool {
 
 impl MatrixFree {
     pub fn new(size: usize, restart: usize) -> Self {
-        Self { gmres: Gmres::new(size, restart), base: Base { residual: vec![0.0; size], scale: None } }
+        Self {
+            gmres: Gmres::new(size, restart),
+            base: Base { residual: vec![0.0; size], scale: None },
+            is_exact: None,
+        }
     }
 
     /// The point of linearisation has changed.
@@ -39,9 +45,22 @@ impl MatrixFree {
         self.base.scale = None;
     }
 
+    pub fn recheck_products(&mut self) {
+        self.is_exact = None;
+    }
+
     /// Gets ready for differences, if products need them. The `residual` at the point is evaluated unless it is given.
     pub fn prepare(&mut self, host: &mut Host, at: &LinearisationPoint, residual: Option<&[f64]>) -> Outcome {
-        if self.base.scale.is_some() || has_exact_products(host.equation, at.part) {
+        if self.is_exact.is_none() {
+            self.invalidate();
+            let product =
+                |host: &mut Host, x: &[f64], out: &mut [f64]| self.base.product(host, at, 0.0, -1.0, x, out);
+            let from_host = host.equation.has(Provides::JACOBIAN_PRODUCT);
+            let exact = has_exact_products(host.equation, at.part)
+                && !(from_host && guard::is_overstated(host, at.part, at.point(), product)?);
+            self.is_exact = Some(exact);
+        }
+        if self.base.scale.is_some() || self.is_exact == Some(true) {
             return Ok(());
         }
         match residual {
@@ -111,9 +130,7 @@ impl MatrixFree {
             Accuracy::Forcing(forcing) => (forcing, forcing.max(tuning::GMRES_ROUGH_FAILS_ABOVE)),
             Accuracy::Rough if well_scaled => (tuning::GMRES_ROUGH, tuning::GMRES_ROUGH_FAILS_ABOVE),
             Accuracy::Rough => (tuning::MIN_FORCING, tuning::GMRES_ROUGH_FAILS_ABOVE),
-            Accuracy::Full if has_exact_products(equation, at.part) => {
-                (tuning::GMRES_FULL, tuning::MIN_FORCING)
-            }
+            Accuracy::Full if self.is_exact == Some(true) => (tuning::GMRES_FULL, tuning::MIN_FORCING),
             Accuracy::Full => (tuning::GMRES_FULL_BY_DIFFERENCES, tuning::MIN_FORCING),
         };
         weigh(x);

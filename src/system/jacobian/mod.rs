@@ -4,9 +4,11 @@ pub(crate) mod assembly;
 mod checker;
 mod direct;
 mod factors;
+mod guard;
 mod matrix_free;
 
 pub use checker::{JacobianMismatch, check_jacobian};
+pub(super) use guard::probing_displacement;
 
 use num_complex::Complex64;
 
@@ -132,8 +134,9 @@ impl JacobianCache {
         }
         let expired = std::mem::take(&mut self.needs_refresh) || self.age == Age::Invalid;
         self.age = if expired { Age::Invalid } else { Age::Old };
-        if let Solver::Direct(direct) = &mut self.solver {
-            direct.end_step();
+        match &mut self.solver {
+            Solver::Direct(direct) => direct.end_step(),
+            Solver::MatrixFree(solver) => solver.recheck_products(),
         }
     }
 
@@ -146,8 +149,9 @@ impl JacobianCache {
     /// Drops the mass matrix too, since the equation may have changed.
     pub fn forget(&mut self) {
         self.invalidate();
-        if let Solver::Direct(direct) = &mut self.solver {
-            direct.forget_mass();
+        match &mut self.solver {
+            Solver::Direct(direct) => direct.forget_mass(),
+            Solver::MatrixFree(solver) => solver.recheck_products(),
         }
     }
 

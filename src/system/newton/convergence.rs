@@ -1,5 +1,6 @@
 //! When Newton's method has converged, and when it is no longer worth going on.
 
+use super::Contraction;
 use super::tuning::*;
 
 /// What an iteration aims at.
@@ -93,6 +94,26 @@ impl Monitor {
         if converged {
             Verdict::Converged
         } else if first || (left > 0 && (will_converge || may_stall)) {
+            Verdict::Continue
+        } else {
+            Verdict::GiveUp
+        }
+    }
+
+    /// Judges the last update again, now that the `contraction` of the iteration is measured. A Jacobian that does not
+    /// fit is given up at once, unless it `is_new`.
+    pub fn judge_contraction(&mut self, contraction: Contraction, is_new: bool) -> Verdict {
+        // A Jacobian that is too small makes the updates grow, which shows without this.
+        let stall =
+            if contraction.eigenvalue < MAX_STALL_EIGENVALUE { contraction.eigenvalue.max(0.0) } else { 0.0 };
+        let rate = if self.updates == 1 { contraction.norm.max(stall) } else { stall };
+        if stall > MAX_CONTRACTION && !is_new {
+            Verdict::GiveUp
+        } else if self.previous.unwrap_or(0.0) * rate <= (1.0 - rate).abs()
+            && (rate < 1.0 || self.updates > 1)
+        {
+            Verdict::Converged
+        } else if self.updates < MAX_ITERATIONS_CONTROLLED {
             Verdict::Continue
         } else {
             Verdict::GiveUp

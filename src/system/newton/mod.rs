@@ -1,14 +1,16 @@
 //! Newton's method for F(x) = 0: simplified, inexact or damped. It knows nothing of what F stands for.
 
 mod convergence;
+mod probe;
 #[cfg(test)]
 mod tests;
 pub mod tuning;
 
 pub use convergence::{Target, UpdateSize};
+pub use probe::{Contraction, measure_contraction};
 
 use self::convergence::{Monitor, Rates, Verdict};
-use crate::error::{Cause, Outcome, fail};
+use crate::error::{Cause, Outcome, fail, may_retry};
 use crate::linalg::{Reduce, Workspace, axpy, norm1};
 
 /// How accurate a linear solve must be.
@@ -49,6 +51,16 @@ pub trait NonlinearSystem {
         Ok(None)
     }
 
+    /// Whether this `residual` bounds the error of `x` within the target, whatever J is.
+    fn is_negligible(&mut self, _x: &[f64], _residual: &[f64]) -> Outcome<bool> {
+        Ok(false)
+    }
+
+    /// How well J fits at `x`, by [`measure_contraction`]. `None` if that cannot be measured.
+    fn contraction(&mut self, _x: &[f64], _residual: &[f64]) -> Outcome<Option<Contraction>> {
+        Ok(None)
+    }
+
     /// Whether an `update` is too small to change `x`. It then comes back unchanged, which looks like divergence.
     fn is_round_off(&mut self, _update: &[f64], _x: &[f64]) -> Outcome<bool> {
         Ok(false)
@@ -86,13 +98,21 @@ pub struct Newton {
     iterations: usize,
     /// Whether the run ended on the size of its updates, so that their rates mean something.
     has_rates: bool,
+    contraction: Option<Contraction>,
 }
 
 impl Newton {
     /// The first update may end the iteration on the strength of the `expected_rate`.
     pub fn simplified(target: Target, linearise: Linearise, fresh: bool, expected_rate: f64) -> Self {
         let variant = Variant::Simplified { target, fresh };
-        Self { variant, linearise, monitor: Monitor::new(expected_rate), iterations: 0, has_rates: false }
+        Self {
+            variant,
+            linearise,
+            monitor: Monitor::new(expected_rate),
+            iterations: 0,
+            has_rates: false,
+            contraction: None,
+        }
     }
 
     pub fn damped() -> Self {
@@ -158,22 +178,30 @@ impl Newton {
                         }
                         self.monitor.judge_simplified(system.measure(update, x)?, target, fresh)
                     };
+                    let verdict = match verdict {
+                        Verdict::GiveUp if fresh && system.is_round_off(update, x)? => Verdict::Converged,
+                        verdict => verdict,
+                    };
+                    let verdict = if verdict == Verdict::Converged {
+                        self.verify(system, x, residual, update)?
+                    } else {
+                        verdict
+                    };
                     self.has_rates = verdict == Verdict::Converged;
-                    match verdict {
-                        Verdict::Continue => system.residual(x, residual)?,
-                        Verdict::Converged => return Ok(true),
-                        Verdict::GiveUp => return Ok(fresh && system.is_round_off(update, x)?),
+                    if verdict != Verdict::Continue {
+                        return Ok(self.has_rates);
                     }
+                    system.residual(x, residual)?;
                 }
                 Variant::Damped => {
                     let size = system.measure(update, x)?;
                     let converged = match self.monitor.judge_damped(size) {
                         Verdict::Converged => true,
                         Verdict::GiveUp => return Ok(false),
-                        Verdict::Continue => match line_search(system, x, residual, update, size)? {
+                        Verdict::Continue => match self.line_search(system, x, residual, update, size)? {
                             None => return Ok(false),
                             // After a full step, the next simplified update estimates the error.
-                            Some(damping) => damping == 1.0 && system.measure(update, x)?.weighted <= 1.0,
+                            Some(multiple) => multiple == 1.0 && system.measure(update, x)?.weighted <= 1.0,
                         },
                     };
                     if converged {
@@ -184,45 +212,86 @@ impl Newton {
             }
         }
     }
-}
 
-/// Moves `x` along the `update` as far as the monotonicity test allows, and leaves its new residual and the
-/// next simplified update. Returns the damping factor, if one passes.
-fn line_search(
-    system: &mut impl NonlinearSystem,
-    x: &mut [f64],
-    residual: &mut [f64],
-    update: &mut [f64],
-    size: UpdateSize,
-) -> Outcome<Option<f64>> {
-    let length = system.ranks().total(norm1(update))?;
-    if !length.is_finite() {
-        return Ok(None);
-    }
-    system.refine(x, residual, update)?;
-    let [mut trial, mut next] = system.workspace().take_many(x.len());
-    let mut damping = 1.0;
-    loop {
-        trial.copy_from_slice(x);
-        axpy(damping, update, &mut trial);
-        match system
-            .residual(&trial, residual)
-            .and_then(|()| system.solve(residual, Accuracy::Rough, &mut next))
-        {
-            Ok(_) if size.is_below(tuning::STALL_DAMPED) => break,
-            Ok(_)
-                if system.ranks().total(norm1(&next))?
-                    <= (1.0 - tuning::SUFFICIENT_DECREASE * damping) * length =>
-            {
-                break;
-            }
-            Err(cause) if !cause.may_retry() => return Err(cause),
-            _ if damping < tuning::MIN_DAMPING => return Ok(None),
-            _ => damping *= 0.5,
+    /// Looks for evidence that the small `update` which led to `x` means a small error. A small `residual` is that.
+    /// Otherwise the update is small only because J is large, so J must be seen to fit.
+    fn verify(
+        &mut self,
+        system: &mut impl NonlinearSystem,
+        x: &[f64],
+        residual: &[f64],
+        update: &[f64],
+    ) -> Outcome<Verdict> {
+        if system.is_negligible(x, residual)? {
+            return Ok(Verdict::Converged);
         }
+        let is_new = self.linearise != Linearise::Never;
+        if is_new && self.iterations == 1 {
+            // J fits at the guess, but says nothing of the nonlinearity beyond it.
+            return Ok(Verdict::Continue);
+        }
+        if self.contraction.is_none() && self.linearise != Linearise::Always {
+            let mut before = system.workspace().copy_of(x);
+            axpy(-1.0, update, &mut before);
+            self.contraction = system.contraction(&before, residual)?;
+            system.workspace().give([before]);
+        }
+        Ok(self
+            .contraction
+            .map_or(Verdict::Converged, |contraction| self.monitor.judge_contraction(contraction, is_new)))
     }
-    x.copy_from_slice(&trial);
-    update.copy_from_slice(&next);
-    system.workspace().give([trial, next]);
-    Ok(Some(damping))
+
+    /// Moves `x` along the `update` as far as the monotonicity test allows, and leaves its new residual and the next
+    /// simplified update. Returns the multiple of the update that was taken, if one passes.
+    fn line_search<S: NonlinearSystem>(
+        &self,
+        system: &mut S,
+        x: &mut [f64],
+        residual: &mut [f64],
+        update: &mut [f64],
+        size: UpdateSize,
+    ) -> Outcome<Option<f64>> {
+        let length = system.ranks().total(norm1(update))?;
+        if !length.is_finite() {
+            return Ok(None);
+        }
+        system.refine(x, residual, update)?;
+        let [mut trial, mut next] = system.workspace().take_many(x.len());
+        // The next update over this one, after a step of this multiple. It is NaN where F cannot be evaluated.
+        let mut rate_at = |multiple: f64| -> Outcome<f64> {
+            trial.copy_from_slice(x);
+            axpy(multiple, update, &mut trial);
+            let solved = system
+                .residual(&trial, residual)
+                .and_then(|()| system.solve(residual, Accuracy::Rough, &mut next));
+            let next_length = solved.and_then(|_| system.ranks().total(norm1(&next)));
+            if may_retry(&next_length) { Ok(f64::NAN) } else { Ok(next_length? / length) }
+        };
+        let mut multiple = 1.0;
+        let mut rate = rate_at(multiple)?;
+        while !(rate <= 1.0 - tuning::SUFFICIENT_DECREASE * multiple
+            || (rate.is_finite() && size.is_below(tuning::STALL_DAMPED)))
+        {
+            if multiple < tuning::MIN_DAMPING {
+                return Ok(None);
+            }
+            multiple *= 0.5;
+            rate = rate_at(multiple)?;
+        }
+        let crawls = self.iterations > tuning::CRAWLING_AFTER && rate > tuning::CRAWLING_RATE;
+        if multiple == 1.0 && crawls && !size.is_below(tuning::STALL_DAMPED) {
+            loop {
+                let further = rate_at(2.0 * multiple)?;
+                if further >= rate || further.is_nan() {
+                    break;
+                }
+                (multiple, rate) = (2.0 * multiple, further);
+            }
+            rate_at(multiple)?;
+        }
+        x.copy_from_slice(&trial);
+        update.copy_from_slice(&next);
+        system.workspace().give([trial, next]);
+        Ok(Some(multiple))
+    }
 }

@@ -43,6 +43,27 @@ pub const STALLED_RATE: f64 = 0.5;
 pub const STALL_WITH_FRESH_JACOBIAN: f64 = 1e-10;
 pub const STALL_WITH_OLD_JACOBIAN: f64 = 1e-14;
 
+// Seeing that the Jacobian fits.
+
+/// The displacement that probes it is this fraction of the error tolerance, but at least this fraction of the unknown.
+pub const PROBE_TOLERANCE_FRACTION: f64 = 0.1;
+pub const MIN_PROBE: f64 = 1e-7;
+/// In a fixed step, an unknown near zero counts as this fraction of the mean one.
+pub const PROBE_FLOOR: f64 = 1e-2;
+/// The power method stops once the displacement shrinks by this factor, beyond the error of the linear solves.
+pub const FITTING_CONTRACTION: f64 = 0.05;
+pub const POWER_ITERATIONS: usize = 3;
+/// Above this eigenvalue the Jacobian is over ten times too large, and its updates bound no error.
+pub const MAX_CONTRACTION: f64 = 0.9;
+/// An eigenvalue above this is no stall, but the mark of a Jacobian that is too small or of the wrong sign.
+pub const MAX_STALL_EIGENVALUE: f64 = 1.2;
+/// A host's Jacobian is replaced by differences where it is more than this many times too large.
+pub const MAX_OVERSTATEMENT: f64 = 10.0;
+/// Where a residual is nonlinear in y′, the stages converge to this fraction of their change too, and so does y′. That
+/// tightens the target by at most this factor.
+pub const YDOT_FRACTION: f64 = 1e-3;
+pub const MAX_YDOT_TIGHTENING: f64 = 1e3;
+
 // Damped Newton (Deuflhard, Newton Methods for Nonlinear Problems, 3.3).
 
 pub const MAX_ITERATIONS_DAMPED: usize = 100;
@@ -50,6 +71,10 @@ pub const MAX_ITERATIONS_DAMPED: usize = 100;
 pub const SUFFICIENT_DECREASE: f64 = 0.1;
 /// The iteration fails below this damping factor.
 pub const MIN_DAMPING: f64 = 1e-8;
+/// On the steep side of an exponential, full steps are of one length and the rate is 1/e. So after this many
+/// iterations, a full step with a rate above this is doubled for as long as that helps.
+pub const CRAWLING_AFTER: usize = 3;
+pub const CRAWLING_RATE: f64 = 0.2;
 /// An update below this fraction of the state is near round-off: it is never damped, and may stall.
 pub const STALL_DAMPED: f64 = 1e-9;
 /// y′ is found from a residual to this relative accuracy. If it is zero, the accuracy is relative to this fraction of

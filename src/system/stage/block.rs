@@ -138,6 +138,10 @@ impl StageEquations for CoupledStages<'_> {
         None
     }
 
+    fn z(&self) -> &[f64] {
+        self.z
+    }
+
     fn residual(&self, host: &mut Host, y: &[f64], out: &mut [f64]) -> Outcome {
         let (n, mut ydot) = (host.equation.size, host.work.take());
         for i in 0..self.times.len() {

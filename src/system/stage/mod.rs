@@ -14,10 +14,10 @@ use self::newton::{SingleStage, StageEquations, StageProblem};
 use self::norm::UpdateNorm;
 use super::jacobian::JacobianCache;
 use super::mass::MassSolver;
-use super::newton::Accuracy;
+use super::newton::{Accuracy, Contraction, NonlinearSystem};
 use super::{Context, Equation, Host, Index, dirichlet};
 use crate::error::{Cause, Outcome, Result};
-use crate::linalg::{Anderson, MassFactors, axpy};
+use crate::linalg::{Anderson, MassFactors, all_finite, axpy};
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::tableau::Part;
 
@@ -152,15 +152,36 @@ impl StageSolver {
         host.statistics.implicit_solve += 1;
         let norm = update_norm(&self.predictor, mass, host.equation, self.coupled);
         let jacobian = self.jacobian.as_deref_mut().ok_or_else(no_jacobian)?;
-        StageProblem { host, jacobian, norm, equations }.solve_from(y, mass.last_ydot())
+        StageProblem { host, jacobian, norm, equations, is_damped: false }.solve_from(y, mass.last_ydot())
+    }
+
+    /// How well the factors of M − λ J fit the equation at the end of the step, where the state is `y`.
+    pub fn contraction_at_end(
+        &mut self,
+        host: &mut Host,
+        mass: &MassSolver,
+        lambda: f64,
+        y: &[f64],
+    ) -> Outcome<Option<Contraction>> {
+        let equations = &SingleStage { part: Part::Whole, t: host.span.end, lambda, z: y };
+        let mut residual = host.work.take();
+        equations.residual(host, y, &mut residual)?;
+        if !all_finite(&residual) {
+            host.fail_locally(Cause::NonFinite)?;
+        }
+        let norm = update_norm(&self.predictor, mass, host.equation, false);
+        let jacobian = self.jacobian.as_deref_mut().ok_or_else(no_jacobian)?;
+        let contraction =
+            StageProblem { host, jacobian, norm, equations, is_damped: false }.contraction(y, &residual);
+        host.work.give([residual]);
+        contraction
     }
 
     /// Multiplies an error estimate by (M − λ J)⁻¹ M, which damps its stiff components (Hairer and Wanner, Solving
     /// ODEs II, IV.8). `y` is the state at the start of the step.
     pub fn filter(&mut self, host: &mut Host, lambda: f64, y: &[f64], error: &mut [f64]) -> Outcome {
         let [mut z, mut work] = host.work.take_many(y.len());
-        if can_use_newton(host.equation, Part::Whole) {
-            let jacobian = self.jacobian()?;
+        if let Some(jacobian) = &mut self.jacobian {
             jacobian.mass_product(host, error, &mut work)?;
             host.equation.clear_dirichlet(&mut work);
             jacobian.solve(host, lambda, &mut work, Accuracy::Rough)?;

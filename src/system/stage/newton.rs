@@ -3,8 +3,10 @@
 use super::norm::UpdateNorm;
 use crate::error::{Outcome, may_retry};
 use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, scaled};
-use crate::system::jacobian::{Age, JacobianCache};
-use crate::system::newton::{Accuracy, Linearise, Newton, NonlinearSystem, UpdateSize, tuning};
+use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
+use crate::system::newton::{
+    Accuracy, Contraction, Linearise, Newton, NonlinearSystem, UpdateSize, measure_contraction, tuning,
+};
 use crate::system::{Host, Point};
 use crate::tableau::Part;
 
@@ -14,6 +16,9 @@ pub(super) trait StageEquations {
 
     /// The λ of a single stage; `None` for coupled ones.
     fn lambda(&self) -> Option<f64>;
+
+    /// The known part of the stage values.
+    fn z(&self) -> &[f64];
 
     fn residual(&self, host: &mut Host, y: &[f64], out: &mut [f64]) -> Outcome;
 
@@ -49,6 +54,10 @@ impl StageEquations for SingleStage<'_> {
 
     fn lambda(&self) -> Option<f64> {
         Some(self.lambda)
+    }
+
+    fn z(&self) -> &[f64] {
+        self.z
     }
 
     fn residual(&self, host: &mut Host, y: &[f64], out: &mut [f64]) -> Outcome {
@@ -96,26 +105,40 @@ pub(super) struct StageProblem<'a, 'h, E> {
     pub jacobian: &'a mut JacobianCache,
     pub norm: UpdateNorm<'a>,
     pub equations: &'a E,
+    pub is_damped: bool,
 }
 
-impl<E: StageEquations> StageProblem<'_, '_, E> {
+impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
     /// Solves from the guess in `y`. `last_ydot` is the last y′ that was found from a residual.
     pub fn solve_from(&mut self, y: &mut [f64], last_ydot: &[f64]) -> Outcome {
         let guess = self.host.work.copy_of(y);
         let age = self.jacobian.age(self.equations.part());
         let mut outcome = self.simplified(age, y);
-        if age == Age::Old && may_retry(&outcome) {
+        // A fresh Jacobian may be from the wild guess of another stage or attempt, unless it is that of the state.
+        let is_best = age == Age::Invalid
+            || (age == Age::Fresh && self.linearisation_state().is_some())
+            || !self.host.equation.has_direct_solver();
+        if !is_best && may_retry(&outcome) {
             y.copy_from_slice(&guess);
             outcome = self.simplified(Age::Invalid, y);
         }
         if may_retry(&outcome) {
             self.jacobian.invalidate();
-            if self.host.policy.retry_damped {
+            // A shorter step brings the guess of y nearer, but not that of y′.
+            if self.host.policy.retry_damped || self.host.equation.is_nonlinear_in_ydot() {
                 outcome = self.retry_damped(&guess, last_ydot, y);
             }
         }
         self.host.work.give([guess]);
         outcome
+    }
+
+    /// Under error control, coupled stages take their Jacobian at the accepted state, as in RADAU5. Their guess is an
+    /// extrapolation over a whole step, and may lie anywhere.
+    fn linearisation_state(&self) -> Option<&'a [f64]> {
+        self.norm
+            .last_state
+            .filter(|_| self.equations.lambda().is_none() && self.host.policy.trust_extrapolation)
     }
 
     fn simplified(&mut self, age: Age, y: &mut [f64]) -> Outcome {
@@ -140,6 +163,7 @@ impl<E: StageEquations> StageProblem<'_, '_, E> {
     fn retry_damped(&mut self, guess: &[f64], last_ydot: &[f64], y: &mut [f64]) -> Outcome {
         let equation = self.host.equation;
         let n = equation.size.max(1);
+        self.is_damped = true;
         let damped_newton = |this: &mut Self, y: &mut [f64]| {
             y.chunks_mut(n).zip(guess.chunks(n)).for_each(|(y, guess)| equation.copy_dirichlet(guess, y));
             this.run(&mut Newton::damped(), y)
@@ -179,7 +203,11 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
 
     fn linearise(&mut self, y: &[f64], residual: &[f64]) -> Outcome {
         let (h, mut ydot) = (self.host.span.h, self.host.work.take());
-        self.jacobian.linearise(self.equations.part(), self.equations.point(h, y, &mut ydot), h);
+        let mut at = self.equations.point(h, y, &mut ydot);
+        if let Some(state) = self.linearisation_state().filter(|_| !self.is_damped) {
+            (at.t, at.y) = (self.host.span.start, state);
+        }
+        self.jacobian.linearise(self.equations.part(), at, h);
         self.host.work.give([ydot]);
         self.jacobian.set_residual(self.host, residual)
     }
@@ -190,7 +218,49 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
     }
 
     fn measure(&mut self, update: &[f64], y: &[f64]) -> Outcome<UpdateSize> {
-        self.norm.measure(self.host, update, y)
+        let mut size = self.norm.measure(self.host, update, y)?;
+        if self.host.equation.is_nonlinear_in_ydot() && self.host.iteration_weights().is_some() {
+            let mut change = self.host.work.copy_of(y);
+            axpy(-1.0, self.equations.z(), &mut change);
+            let ydot_target = tuning::YDOT_FRACTION * self.norm.measure(self.host, &change, y)?.weighted;
+            size.weighted *= ydot_target.recip().clamp(1.0, tuning::MAX_YDOT_TIGHTENING);
+            self.host.work.give([change]);
+        }
+        Ok(size)
+    }
+
+    /// (M − λ J)⁻¹ M damps, so the error is at most λ M⁻¹ times the residual. The row sums of M stand in for it.
+    fn is_negligible(&mut self, y: &[f64], residual: &[f64]) -> Outcome<bool> {
+        let (equation, length) = (self.host.equation, self.equations.lambda().unwrap_or(self.host.span.h));
+        let size = if equation.mass.is_none() {
+            self.norm.measure(self.host, residual, y)?
+        } else {
+            let (ones, mut lumped) = (self.host.work.filled(1.0), self.host.work.take());
+            let mut ydot_error = self.host.work.copy_of(residual);
+            self.jacobian.mass_product(self.host, &ones, &mut lumped)?;
+            for (error, mass) in
+                ydot_error.iter_mut().zip(lumped.iter().cycle()).filter(|(error, _)| **error != 0.0)
+            {
+                *error /= mass;
+            }
+            let size = self.norm.measure(self.host, &ydot_error, y)?;
+            self.host.work.give([ones, lumped, ydot_error]);
+            size
+        };
+        let allowed = if self.host.iteration_weights().is_some() { 1.0 } else { tuning::NEAR_TARGET };
+        Ok(length.abs() * size.weighted <= allowed)
+    }
+
+    fn contraction(&mut self, y: &[f64], residual: &[f64]) -> Outcome<Option<Contraction>> {
+        let mut displacement = self.host.work.take_of(y.len());
+        let n = self.host.equation.size.max(1);
+        for (y, displacement) in y.chunks(n).zip(displacement.chunks_mut(n)) {
+            probing_displacement(self.host, y, displacement);
+        }
+        let contraction = measure_contraction(self, y, residual, &displacement, self.jacobian.solve_error());
+        self.host.work.give([displacement]);
+        // The displaced state may lie outside the operators' domain.
+        if may_retry(&contraction) { Ok(None) } else { contraction.map(Some) }
     }
 
     /// (I − λ J)⁻¹ damps, so the error of a stage is at most λ times its residual. Only GMRES needs this bound.

@@ -29,6 +29,8 @@ pub(super) struct Request<'a> {
     pub repeats: bool,
     /// Whether to compute the error estimate.
     pub estimate: bool,
+    /// Whether the equation has algebraic unknowns.
+    pub is_dae: bool,
     /// Whether explicit stages and results must be put on constraints.
     pub constrain: bool,
     /// The number of leading slots that it must not write to.

@@ -42,7 +42,10 @@ impl Compiler<'_> {
             terms.push((Coefficient::of(Factor::Fixed(estimate.initial_rate), 1), derivative));
         }
         let value = self.combine(terms);
-        self.ops.extend(estimate.filter.map(|gamma| Op::Filter { gamma, value }));
+        // An embedded method need not satisfy the algebraic equations, and the filter takes that out of the estimate.
+        let diagonal = self.request.tableau.terms[0].a.diag().last().copied();
+        let filter = estimate.filter.or(diagonal.filter(|&diagonal| self.request.is_dae && diagonal > 0.0));
+        self.ops.extend(filter.map(|gamma| Op::Filter { gamma, value }));
         Some((value, estimate.order))
     }
 
