@@ -78,36 +78,34 @@ impl ControlledSteps {
                 (heading.sign * proposed, now.after(heading.sign * proposed))
             };
             let span = heading.span(now, h, end);
-            let (ratio, last) =
-                match run.attempt(span).and_then(|()| run.solution.assess(span, run.operators)) {
-                    Ok(assessed) if assessed.error <= 1.0 => {
-                        run.solution.accept(span, end);
-                        let ratio =
-                            self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
-                        step = h.abs() * if rejected { ratio.min(1.0) } else { ratio };
-                        if h.abs() < CUT_SHORT * proposed {
-                            self.errors = ErrorHistory::default();
-                            if properties.history == History::None {
-                                step = step.max(proposed);
-                            }
+            let (ratio, last) = match run.attempt(span).and_then(|()| run.assess(span)) {
+                Ok(assessed) if assessed.error <= 1.0 => {
+                    run.solution.accept(span, end);
+                    let ratio =
+                        self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
+                    step = h.abs() * if rejected { ratio.min(1.0) } else { ratio };
+                    if h.abs() < CUT_SHORT * proposed {
+                        self.errors = ErrorHistory::default();
+                        if properties.history == History::None {
+                            step = step.max(proposed);
                         }
-                        self.step = Some(step);
-                        return Ok(());
                     }
-                    Ok(assessed) => {
-                        let ratio =
-                            properties.limits.elementary_ratio(assessed.next.error, assessed.next.order);
-                        (
-                            ratio.clamp(
-                                REJECTED_RATIOS.0,
-                                if rejected { REJECTED_AGAIN_RATIO } else { REJECTED_RATIOS.1 },
-                            ),
-                            None,
-                        )
-                    }
-                    Err(cause) if cause.may_retry() => (FAILED_RATIO, Some(cause)),
-                    Err(cause) => return Err(run.solution.failure(cause)),
-                };
+                    self.step = Some(step);
+                    return Ok(());
+                }
+                Ok(assessed) => {
+                    let ratio = properties.limits.elementary_ratio(assessed.next.error, assessed.next.order);
+                    (
+                        ratio.clamp(
+                            REJECTED_RATIOS.0,
+                            if rejected { REJECTED_AGAIN_RATIO } else { REJECTED_RATIOS.1 },
+                        ),
+                        None,
+                    )
+                }
+                Err(cause) if cause.may_retry() => (FAILED_RATIO, Some(cause)),
+                Err(cause) => return Err(run.solution.failure(cause)),
+            };
             log::debug!("a step of {h:e} from t = {} is rejected", now.time());
             run.solution.reject();
             rejected = true;

@@ -45,10 +45,15 @@ fn from_derivatives(cx: &mut Context, y: &[f64], order: usize, distance: f64) ->
     axpy(-1.0, &ydot, &mut change);
     let acceleration = cx.host.error_norm(&change, y, y)? / probe;
     cx.host.work.give([ydot, moved, change]);
+    let step = step_from_norms([size, speed, acceleration], order, distance).min(MAX_PROBES * probe);
+    Ok(if step.is_normal() && acceleration.is_finite() { step } else { probe.min(cautious) })
+}
+
+/// The step for a scheme of this order, from the norms of a solution and of its first two derivatives.
+pub(crate) fn step_from_norms([size, speed, acceleration]: [f64; 3], order: usize, distance: f64) -> f64 {
     // Over its time scale T the solution changes by so many tolerances. The error is that times (h/T)^(order + 1).
     let time_scale = (speed / acceleration).max((size / acceleration).sqrt()).min(distance.abs());
     let tolerances = time_scale * speed.max(acceleration * time_scale);
     let fraction = (FIRST_ERROR / tolerances).powf(1.0 / (order as f64 + 1.0)).min(MAX_FIRST_FRACTION);
-    let step = (time_scale * fraction).min(MAX_PROBES * probe);
-    Ok(if step.is_normal() && acceleration.is_finite() { step } else { probe.min(cautious) })
+    time_scale * fraction
 }

@@ -6,7 +6,7 @@ use super::control::{Control, FinalTime, next_beyond};
 use super::events::RootFinder;
 use super::heading::{Heading, resolution};
 use super::hooks::{Action, Hooks};
-use super::run::Run;
+use super::run::{Run, Watch};
 use super::steps::Steps;
 use super::stops::DeclaredStops;
 use super::tuning::UNDERFLOW_STEP;
@@ -145,12 +145,25 @@ impl Integrator {
         operators: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
+        self.step_watching(end, operators, hooks, None)
+    }
+
+    /// [`step`](Self::step), whose error control may also `watch` sensitivities.
+    pub(crate) fn step_watching<O: Operators>(
+        &mut self,
+        end: f64,
+        operators: &mut O,
+        hooks: &mut dyn Hooks<O>,
+        watch: Option<Watch<O>>,
+    ) -> Result<Progress> {
         if !end.is_finite() {
             return Err(Error::invalid("final time", format!("{end} is not finite")));
         }
         self.gather_stops(operators, hooks)?;
         let Self { solution, control, declared_stops, abscissae, steps, root_finder, served, sampled } = self;
-        let run = &mut Run { solution, operators, hooks, control, sampled, served, held_failure: None };
+        let watch = watch.map(|watch| watch as Watch<O>);
+        let run =
+            &mut Run { solution, operators, hooks, watch, control, sampled, served, held_failure: None };
         let start = run.solution.time();
         let heading = Heading::new(control, start, end);
         prepare(run, steps, root_finder, heading)?;

@@ -5,13 +5,18 @@ use super::heading::resolution;
 use super::hooks::{Action, Hooks};
 use crate::error::{Cause, Error, OperatorError, Outcome, Result, fail};
 use crate::operators::{OperatorResult, Operators};
-use crate::solution::{Sampling, Solution};
+use crate::solution::{Assessment, Sampling, Solution};
+use crate::stepper::WatchedNorms;
 use crate::system::{Span, StageObserver};
+
+/// Measures the errors of sensitivities in the solution's last attempt.
+pub(crate) type Watch<'a, O> = &'a mut dyn FnMut(&mut O, &mut Solution) -> Outcome<WatchedNorms>;
 
 pub(super) struct Run<'a, O> {
     pub solution: &'a mut Solution,
     pub operators: &'a mut O,
     pub hooks: &'a mut dyn Hooks<O>,
+    pub watch: Option<Watch<'a, O>>,
     pub control: &'a Control,
     /// The state that was last [sampled](Self::sample).
     pub sampled: &'a mut Vec<f64>,
@@ -123,6 +128,16 @@ impl<O: Operators> Run<'_, O> {
         attempted?;
         let result = self.hooks.check_candidate(self.operators, span.end, self.solution.candidate());
         self.check("check_candidate", result)
+    }
+
+    /// Measures the error of the candidate. That of its sensitivities matters only if the state passes.
+    pub fn assess(&mut self, span: Span) -> Outcome<Assessment> {
+        let error = self.solution.measure(span, self.operators)?;
+        let watched = match &mut self.watch {
+            Some(watch) if error <= 1.0 => watch(self.operators, self.solution)?,
+            _ => WatchedNorms::default(),
+        };
+        self.solution.assess(span, self.operators, error, watched)
     }
 
     /// Calls the monitor of a step that covered `dt`.

@@ -30,7 +30,7 @@ pub trait Monitor {
 
     /// After each step but the last. `Break` writes the checkpoint and gives [`Interrupted`](super::RunError::Interrupted).
     ///
-    /// The runs of a study, and those that check sensitivities, each start again from the first step.
+    /// The runs of a study each start again from the first step.
     fn progress(&mut self, position: Position) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }

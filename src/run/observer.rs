@@ -11,12 +11,10 @@ use crate::{Family, Solution};
 /// A difference of two times is the step that was tried if they agree to this fraction of the times.
 const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
-pub struct Observer<'a, M> {
+pub struct Observer<M> {
     events: Box<dyn Hooks<M>>,
     switching: Option<Switching>,
     output_times: Vec<f64>,
-    /// The longest step from a time.
-    pub step_limit: Option<&'a dyn Fn(f64) -> f64>,
     /// The samples held, and their states one after another.
     held: Vec<(SampleKind, f64)>,
     states: Vec<f64>,
@@ -25,13 +23,12 @@ pub struct Observer<'a, M> {
     tried: f64,
 }
 
-impl<'a, M: Model> Observer<'a, M> {
+impl<M: Model> Observer<M> {
     pub fn new(model: &M, plan: &Plan) -> Self {
         Self {
             events: model.hooks(),
             switching: plan.switching(model),
             output_times: plan.output_times.clone(),
-            step_limit: None,
             held: Vec::new(),
             states: Vec::new(),
             taken: None,
@@ -57,7 +54,7 @@ impl<'a, M: Model> Observer<'a, M> {
     }
 }
 
-impl<M: Model> Hooks<M> for Observer<'_, M> {
+impl<M: Model> Hooks<M> for Observer<M> {
     fn nearest_stops(&mut self, model: &mut M, solution: &Solution) -> [Option<f64>; 2] {
         let Some(switching) = self.switching.as_mut().filter(|_| solution.is_adaptive()) else {
             return [None; 2];
@@ -78,10 +75,6 @@ impl<M: Model> Hooks<M> for Observer<'_, M> {
         let is_full_step = (dt - self.tried).abs() <= ROUND_OFF * (solution.time().abs() + dt.abs());
         self.taken = Some(if is_full_step { self.tried } else { dt });
         self.events.after_step(model, solution, dt)
-    }
-
-    fn step_limit(&mut self, _: &mut M, solution: &Solution) -> Option<f64> {
-        self.step_limit.map(|limit| limit(solution.time()))
     }
 
     fn output(&mut self, t: f64, y: &[f64]) {

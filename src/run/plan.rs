@@ -112,11 +112,6 @@ impl Plan {
         Self { output_times: Vec::new(), control: self.control.final_time(FinalTime::Match), ..self }
     }
 
-    /// The plan with no budget of steps.
-    pub fn without_budget(self) -> Self {
-        Self { control: self.control.max_steps(u64::MAX), ..self }
-    }
-
     /// The plan with its step halved `level` times, or its tolerances divided by ten as often.
     pub fn refined(&self, level: u32) -> Self {
         let mut plan = self.clone();

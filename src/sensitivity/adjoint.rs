@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::jump::Jump;
+use super::perturbation::condense;
 use super::recorder::Recorder;
 use super::replay::{Checkpoint, HookLog};
 use super::store::TapeStore;
 use super::variational::{Variation, VariationalSystem};
-use super::{Parametric, binomial, check_finite, check_vector};
+use super::{Parametric, Perturbation, binomial, check_finite, check_vector};
 use crate::drive::{Hooks, Integrator, Progress};
 use crate::error::{Error, Outcome, Result};
 use crate::linalg::{axpy, dot};
@@ -47,6 +48,9 @@ struct Budget {
 ///
 /// The cost is a function of the final state, plus [terms](Self::add_term) at earlier times, plus the integral of
 /// the host's [`integrand`](Parametric::integrand) if it has one.
+///
+/// It takes the steps of a plain run. Under error control those can be far too long for the gradient, unless it is
+/// [`watching`](Self::watching) the directions that matter.
 pub struct Adjoint {
     recorder: Recorder,
     trajectory: Trajectory,
@@ -93,6 +97,24 @@ impl Adjoint {
         Ok(this)
     }
 
+    /// Has error control watch the sensitivities in these directions, as a [`Tangent`](super::Tangent)'s does, so that the
+    /// steps suit the gradient. [`Perturbation::generic`] stands for all directions. It must precede the first step.
+    ///
+    /// It costs a tangent in at most two directions, since more are combined with irregular weights. With one or two,
+    /// the steps are those of that tangent. Fixed steps are not affected.
+    pub fn watching(mut self, directions: &[Perturbation], host: &mut impl Parametric) -> Result<Self> {
+        self.recorder.check(host)?;
+        if self.trajectory.calls > 0 {
+            return Err(Error::invalid("run", "directions are watched from its start, and it has begun"));
+        }
+        let (changes, solution) = (self.recorder.variations(directions)?, self.integrator().solution());
+        if solution.is_adaptive() {
+            let changes = condense(changes, solution.state(), host.parameters());
+            self.recorder.carry(changes, &self.trajectory.initialisation, host)?;
+        }
+        Ok(self)
+    }
+
     /// The integrator, with the solution and its events.
     pub fn integrator(&self) -> &Integrator {
         &self.recorder.integrator
@@ -132,12 +154,8 @@ impl Adjoint {
             None => own_storage = trajectory.tapes.lend(&mut recorder.tape),
         }
         let log = budget.as_mut().map(|budget| &mut budget.log);
-        let progress = recorder.step(end, host, hooks, log, |_, _, jump| {
-            if let Some(jump) = jump {
-                trajectory.jumps.push((trajectory.calls, jump.clone()));
-            }
-            Ok(())
-        });
+        let progress = recorder
+            .step(end, host, hooks, log, |jump| trajectory.jumps.push((trajectory.calls, jump.clone())));
         if let Some(storage) = own_storage {
             trajectory.tapes.reclaim(&mut recorder.tape, storage, progress.is_ok());
         }
@@ -293,8 +311,7 @@ impl Budget {
             while call < target {
                 let next = call + binomial::advance(target + 1 - call, room - checkpoints.len() + 1);
                 for call in call..next {
-                    let (end, mut hooks) = self.log.replay(call);
-                    recorder.integrator.step(end, host, &mut hooks)?;
+                    self.log.replay(call, &mut recorder.integrator, host)?;
                     self.log.confirm(call, recorder.integrator.solution())?;
                 }
                 call = next;
@@ -302,8 +319,7 @@ impl Budget {
                     checkpoints.push(Checkpoint::take(call, &recorder.integrator));
                 }
             }
-            let (end, mut hooks) = self.log.replay(target);
-            recorder.repeat(end, host, &mut hooks)?;
+            recorder.repeat(&self.log, target, host)?;
             self.log.confirm(target, recorder.integrator.solution())?;
             recorder.integrator.root_finder().replace_records(Vec::new());
             let tape = (&recorder.tape, recorder.tape.values());

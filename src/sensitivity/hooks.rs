@@ -20,6 +20,8 @@ pub(super) struct RecordingHooks<'a, O> {
     pub step: u64,
     pub h: f64,
     pub stops: [Option<f64>; 2],
+    /// The longest step that the watched sensitivities allow.
+    pub limit: Option<f64>,
     /// The latest events, and why one could not be linearised.
     pub events: Option<SimultaneousEvents>,
     pub failure: Option<Error>,
@@ -64,7 +66,10 @@ impl<O: Parametric> Hooks<O> for RecordingHooks<'_, O> {
     }
 
     fn try_step_limit(&mut self, host: &mut O, solution: &Solution) -> Answer<Option<f64>> {
-        let limit = self.hooks.try_step_limit(host, solution)?;
+        let limit = match (self.hooks.try_step_limit(host, solution)?, self.limit) {
+            (Some(hosts), Some(own)) if own < hosts => Some(own),
+            (hosts, own) => hosts.or(own),
+        };
         self.log(|log| log.write(&[limit.unwrap_or(f64::INFINITY)]));
         Ok(limit)
     }

@@ -2,7 +2,8 @@
 //!
 //! A [`Tangent`] carries a few directions forward with the run. An [`Adjoint`] gives the gradient of one cost by
 //! everything at once, in a sweep backward. Both differentiate the steps that were taken, with their sizes held
-//! fixed, so they agree to round-off.
+//! fixed, so on the same steps they agree to round-off. Error control watches a tangent's directions beside the state,
+//! and those that an adjoint is [given](Adjoint::watching).
 //!
 //! ```
 //! use glmstep::sensitivity::{Adjoint, Parametric};
@@ -45,16 +46,20 @@
 mod adjoint;
 mod binomial;
 mod events;
+mod forward;
 mod hooks;
 mod jump;
+mod perturbation;
 mod recorder;
 mod replay;
 mod store;
 mod tangent;
 mod variational;
+mod watch;
 
 pub use adjoint::{Adjoint, Gradient};
-pub use tangent::{Perturbation, Sensitivity, Tangent};
+pub use perturbation::Perturbation;
+pub use tangent::{Sensitivity, Tangent};
 
 pub use crate::drive::Quantity;
 pub use crate::operators::parametric::{Derivatives, Parametric, Point};

@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
+use super::forward::Forward;
 use super::hooks::RecordingHooks;
 use super::jump::Jump;
 use super::replay::HookLog;
-use super::variational::{Quadrature, VariationalSystem};
-use super::{Parametric, check_finite, check_vector};
-use crate::drive::{Hooks, Integrator, Progress, resolution};
+use super::variational::{Quadrature, Variation, VariationalSystem};
+use super::watch::ErrorWatch;
+use super::{Parametric, Perturbation, check_finite, check_vector};
+use crate::drive::{Hooks, Integrator, Progress, Watch, resolution};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::same_bits;
+use crate::solution::Solution;
 use crate::stepper::Engine;
 use crate::system::tape::Tape;
 use crate::tableau::Part;
@@ -19,6 +22,8 @@ pub(super) struct Recorder {
     pub system: VariationalSystem,
     /// The linearisation of the last call of the integrator, up to its events.
     pub tape: Tape,
+    /// The changes that go forward with the run.
+    pub forward: Option<Forward>,
     auxiliary_engine: Option<Box<Engine>>,
     /// The parameters as the last event left them.
     pub parameters: Arc<[f64]>,
@@ -45,12 +50,41 @@ impl Recorder {
             tape: Tape::of_reinitialisation(&cx, y),
             integrator,
             system,
+            forward: None,
             auxiliary_engine: None,
             parameters: host.parameters().into(),
             stopped: None,
             integral: Quadrature::default(),
             is_broken: false,
         })
+    }
+
+    pub fn variations(&self, directions: &[Perturbation]) -> Result<Vec<Variation>> {
+        directions.iter().map(|direction| direction.variation(self.size(), self.parameters.len())).collect()
+    }
+
+    /// Carries these changes along from the start, where the tape of the `initialisation` puts them on the constraints.
+    /// Error control, if there is any, watches them.
+    pub fn carry(
+        &mut self,
+        changes: Vec<Variation>,
+        initialisation: &Tape,
+        host: &mut dyn Parametric,
+    ) -> Result<()> {
+        let solution = self.integrator.solution();
+        let system =
+            VariationalSystem::new(solution.system(), solution.time(), solution.state(), host, false)?;
+        let watch = ErrorWatch::new(solution, &self.parameters, &changes);
+        self.tape.is_watched = watch.is_some();
+        let mut forward = Forward::new(system, changes, watch);
+        forward.advance(host, initialisation, None).map_err(|cause| self.failure(*cause))?;
+        self.forward = Some(forward);
+        Ok(())
+    }
+
+    pub fn stop_watching(&mut self) {
+        self.tape.is_watched = false;
+        self.forward.iter_mut().for_each(Forward::stop_watching);
     }
 
     pub fn size(&self) -> usize {
@@ -86,9 +120,9 @@ impl Recorder {
     }
 
     /// Records a step that has been taken before.
-    pub fn repeat<O: Parametric>(&mut self, end: f64, host: &mut O, hooks: &mut dyn Hooks<O>) -> Result<()> {
+    pub fn repeat<O: Parametric>(&mut self, log: &HookLog, call: usize, host: &mut O) -> Result<()> {
         let parameters = host.parameters().to_vec();
-        record(&mut self.integrator, &mut self.tape, |integrator| integrator.step(end, host, hooks))?;
+        record(&mut self.integrator, &mut self.tape, |integrator| log.replay(call, integrator, host))?;
         self.shorten(host, &parameters).map_err(|cause| self.failure(*cause))
     }
 
@@ -106,18 +140,17 @@ impl Recorder {
         solution.record_cut(&mut self.auxiliary_engine, &mut self.tape, host)
     }
 
-    /// Takes a step. Then it calls `differentiate` with the events that ended it, and with the host's parameters as
-    /// they were in the step.
+    /// Takes a step, and shows `keep_jump` the events that ended it.
     pub fn step<O: Parametric>(
         &mut self,
         end: f64,
         host: &mut O,
         hooks: &mut dyn Hooks<O>,
-        log: Option<&mut HookLog>,
-        differentiate: impl FnOnce(&mut Self, &mut O, Option<&Arc<Jump>>) -> Outcome,
+        mut log: Option<&mut HookLog>,
+        keep_jump: impl FnOnce(&Arc<Jump>),
     ) -> Result<Progress> {
         self.check(host)?;
-        let Self { integrator, system, tape, .. } = self;
+        let Self { integrator, system, tape, forward, .. } = self;
         let solution = integrator.solution();
         let start = (solution.steps(), solution.time());
         if !hooks.events().is_empty() {
@@ -127,15 +160,41 @@ impl Recorder {
             system.follow(solution.system());
         }
         let stops = integrator.stops_around(end);
-        let mut hooks =
-            RecordingHooks { hooks, system, log, step: 0, h: 0.0, stops, events: None, failure: None };
-        let progress = record(integrator, tape, |integrator| integrator.step(end, host, &mut hooks));
+        let mut watched = forward.as_mut().filter(|_| tape.is_watched);
+        let limit = watched.as_mut().and_then(|forward| forward.step_limit(host, solution, end));
+        let (mut measured, is_logged) = (Vec::new(), log.is_some());
+        let mut watch = watched.map(|forward| {
+            let measured = &mut measured;
+            move |host: &mut O, solution: &mut Solution| {
+                let norms = forward.measure(host, solution);
+                measured.extend(is_logged.then(|| norms.as_ref().ok().copied()));
+                norms
+            }
+        });
+        let watch = watch.as_mut().map(|watch| watch as Watch<O>);
+        let mut hooks = RecordingHooks {
+            hooks,
+            system,
+            log: log.as_deref_mut(),
+            step: 0,
+            h: 0.0,
+            stops,
+            limit,
+            events: None,
+            failure: None,
+        };
+        let progress =
+            record(integrator, tape, |integrator| integrator.step_watching(end, host, &mut hooks, watch));
+        let RecordingHooks { events, failure, .. } = hooks;
+        if let Some(log) = log {
+            log.write_watched(measured);
+        }
         self.is_broken = start != (integrator.solution().steps(), integrator.solution().time());
-        let progress = hooks.failure.map_or(progress, Err)?;
+        let progress = failure.map_or(progress, Err)?;
 
         let old_parameters = self.parameters.clone();
         let mut jump = None;
-        if let Some(events) = hooks.events.filter(|events| !events.jump.crossings.is_empty()) {
+        if let Some(events) = events.filter(|events| !events.jump.crossings.is_empty()) {
             self.parameters = host.parameters().into();
             let (y, cx) = self.integrator.solution_mut().state_and_context(host);
             let reinitialisation = Tape::of_reinitialisation(&cx, y);
@@ -152,7 +211,10 @@ impl Recorder {
                 self.stopped = jump.clone().filter(|jump| jump.stop.is_some());
             }
             check_finite(&[self.integral.value()])?;
-            differentiate(self, host, jump.as_ref())
+            if let Some(jump) = &jump {
+                keep_jump(jump);
+            }
+            self.forward.as_mut().map_or(Ok(()), |forward| forward.advance(host, &self.tape, jump.as_deref()))
         });
         self.system.set_parameters(host, &self.parameters);
         self.is_broken = outcome.is_err();

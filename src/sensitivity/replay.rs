@@ -6,12 +6,13 @@
 use std::collections::BTreeSet;
 
 use super::Parametric;
-use crate::drive::{Action, Direction, Hooks, Integrator};
-use crate::error::{Error, OperatorError, Result};
+use crate::drive::{Action, Direction, Hooks, Integrator, Progress};
+use crate::error::{Cause, Error, OperatorError, Result, fail};
 use crate::linalg::dot;
 use crate::operators::OperatorResult;
 use crate::solution::Solution;
 use crate::state::{Decoder, Encoder};
+use crate::stepper::WatchedNorms;
 
 /// A repeated step may differ by this fraction, since a host's own iterations may depend a little on their history.
 const REPLAY_TOLERANCE: f64 = 1e-8;
@@ -43,6 +44,8 @@ pub(super) struct HookLog {
     calls: Vec<Call>,
     segments: Vec<Segment>,
     rejections: BTreeSet<Rejection>,
+    /// The errors of watched sensitivities, each with its call; `None` where measuring them failed the attempt.
+    watched: Vec<(usize, Option<WatchedNorms>)>,
     /// The attempts so far in the call under way.
     attempts: usize,
 }
@@ -56,6 +59,7 @@ impl HookLog {
     pub fn open(&mut self, end: f64, events: &[Direction]) {
         self.answers.truncate(self.calls.last().map_or(0, |call| call.answers));
         self.rejections.split_off(&(self.calls.len(), 0, false));
+        self.watched.truncate(self.first_watched(self.calls.len()));
         self.attempts = 0;
         if self.segments.last().is_none_or(|segment| segment.end != end || segment.events != events) {
             self.segments.push(Segment { first: self.calls.len(), end, events: events.to_vec() });
@@ -97,13 +101,32 @@ impl HookLog {
         }
     }
 
-    /// The final time of a call, and hooks that answer as they did in it.
-    pub fn replay(&self, call: usize) -> (f64, ReplayHooks<'_>) {
+    pub fn write_watched(&mut self, measured: Vec<Option<WatchedNorms>>) {
+        self.watched.extend(measured.into_iter().map(|norms| (self.calls.len(), norms)));
+    }
+
+    fn first_watched(&self, call: usize) -> usize {
+        self.watched.partition_point(|entry| entry.0 < call)
+    }
+
+    /// Makes a call again, with hooks and sensitivities that answer as they did in it.
+    pub fn replay<O: Parametric>(
+        &self,
+        call: usize,
+        integrator: &mut Integrator,
+        host: &mut O,
+    ) -> Result<Progress> {
         let segment = &self.segments[self.segments.partition_point(|segment| segment.first <= call) - 1];
         let start = call.checked_sub(1).map_or(0, |previous| self.calls[previous].answers);
         let answers = &self.answers[start..self.calls[call].answers];
         let events = &segment.events;
-        (segment.end, ReplayHooks { answers, events, rejections: &self.rejections, call, attempts: 0 })
+        let mut hooks = ReplayHooks { answers, events, rejections: &self.rejections, call, attempts: 0 };
+        let mut watched = self.watched[self.first_watched(call)..self.first_watched(call + 1)].iter();
+        let mut watch = |_: &mut O, _: &mut Solution| match watched.next() {
+            Some(&(_, norms)) => norms.map_or_else(|| fail(Cause::NonFinite), Ok),
+            None => Ok(WatchedNorms::default()),
+        };
+        integrator.step_watching(segment.end, host, &mut hooks, Some(&mut watch))
     }
 
     /// Refuses a repetition that went another way.
@@ -123,7 +146,7 @@ impl HookLog {
     }
 }
 
-pub(super) struct ReplayHooks<'a> {
+struct ReplayHooks<'a> {
     answers: &'a [f64],
     events: &'a [Direction],
     rejections: &'a BTreeSet<Rejection>,

@@ -1,37 +1,11 @@
 //! Forward sensitivities.
 
-use super::jump::Jump;
 use super::recorder::Recorder;
 use super::variational::Variation;
-use super::{Parametric, check_finite, check_vector};
+use super::{Parametric, Perturbation};
 use crate::drive::{Hooks, Integrator, Progress};
-use crate::error::{Outcome, Result};
+use crate::error::Result;
 use crate::linalg::axpy;
-
-/// A direction in which the start of a run is changed.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[must_use]
-pub struct Perturbation {
-    state: Option<Vec<f64>>,
-    parameters: Option<Vec<f64>>,
-}
-
-impl Perturbation {
-    /// No change yet.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Changes the initial state. The algebraic unknowns of a DAE follow from the others, whatever is given here.
-    pub fn state(self, change: impl Into<Vec<f64>>) -> Self {
-        Self { state: Some(change.into()), ..self }
-    }
-
-    /// Changes the parameters.
-    pub fn parameters(self, change: impl Into<Vec<f64>>) -> Self {
-        Self { parameters: Some(change.into()), ..self }
-    }
-}
 
 /// The derivatives of a run in the direction of one [`Perturbation`].
 #[derive(Clone, Debug, PartialEq)]
@@ -46,9 +20,10 @@ pub struct Sensitivity {
 }
 
 /// An [`Integrator`] that carries derivatives along, at a cost that grows with the number of directions.
+///
+/// Under error control the sensitivities must pass the error test too, so the steps may be shorter than a plain run's.
 pub struct Tangent {
     recorder: Recorder,
-    changes: Vec<Variation>,
 }
 
 impl Tangent {
@@ -59,22 +34,19 @@ impl Tangent {
         host: &mut impl Parametric,
     ) -> Result<Self> {
         let mut recorder = Recorder::new(integrator, host, false)?;
-        let (size, parameters) = (recorder.size(), recorder.parameters.len());
-        let start = |direction: &Perturbation| {
-            let mut change = Variation::new(size, parameters);
-            if let Some(state) = &direction.state {
-                check_vector("perturbation of the state", state, size)?;
-                change.state_mut()[..size].copy_from_slice(state);
-            }
-            if let Some(values) = &direction.parameters {
-                check_vector("perturbation of the parameters", values, parameters)?;
-                change.parameters.copy_from_slice(values);
-            }
-            Ok(change)
-        };
-        let mut changes = directions.iter().map(start).collect::<Result<Vec<_>>>()?;
-        push_forward(&mut recorder, host, None, &mut changes).map_err(|cause| recorder.failure(*cause))?;
-        Ok(Self { recorder, changes })
+        let changes = recorder.variations(directions)?;
+        let initialisation = std::mem::take(&mut recorder.tape);
+        recorder.carry(changes, &initialisation, host)?;
+        Ok(Self { recorder })
+    }
+
+    /// Lets error control watch the state alone. The steps are then those of a plain run or of an
+    /// [`Adjoint`](super::Adjoint), and the sensitivities are their exact derivatives. Those can be far from the
+    /// equation's, where a direction excites a mode that the state does not.
+    #[must_use]
+    pub fn without_error_control(mut self) -> Self {
+        self.recorder.stop_watching();
+        self
     }
 
     /// The integrator, with the solution and its events.
@@ -100,7 +72,7 @@ impl Tangent {
             }
             Sensitivity { integral: state.pop().unwrap_or(0.0), state, time }
         };
-        Ok(self.changes.iter().map(read).collect())
+        Ok(self.recorder.forward.iter().flat_map(|forward| forward.changes()).map(read).collect())
     }
 
     /// As [`Integrator::run`].
@@ -125,26 +97,8 @@ impl Tangent {
         host: &mut O,
         hooks: &mut dyn Hooks<O>,
     ) -> Result<Progress> {
-        self.recorder.step(end, host, hooks, None, |recorder, host, jump| {
-            push_forward(recorder, host, jump.map(|jump| &**jump), &mut self.changes)
-        })
+        self.recorder.step(end, host, hooks, None, |_| ())
     }
-}
-
-/// Carries the changes through the recorder's tape, and through the events that ended it.
-fn push_forward(
-    recorder: &mut Recorder,
-    host: &mut dyn Parametric,
-    jump: Option<&Jump>,
-    changes: &mut [Variation],
-) -> Outcome {
-    recorder.system.push_forward(host, &recorder.tape, changes)?;
-    if let Some(jump) = jump {
-        changes.iter_mut().for_each(|change| jump.push_forward(change));
-        recorder.system.set_parameters(host, &jump.parameters);
-        recorder.system.push_forward(host, &jump.reinitialisation, changes)?;
-    }
-    changes.iter().try_for_each(|change| check_finite(change.state()))
 }
 
 impl std::fmt::Debug for Tangent {

@@ -4,8 +4,9 @@ use crate::error::{Cause, Outcome, fail};
 use crate::linalg::all_finite;
 use crate::operators::Operators;
 use crate::state::Snapshot;
-use crate::stepper::{Attempted, Engine, History, NextOrder};
+use crate::stepper::{Attempted, Engine, History, NextOrder, WatchedNorms};
 use crate::system::Span;
+use crate::system::tape::Tape;
 
 /// What error control needs to know of a candidate.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +17,15 @@ pub(crate) struct Assessment {
     pub next: NextOrder,
 }
 
+/// How the last estimate was found for a scheme that has none of its own, so that sensitivities can follow suit.
+#[derive(Default)]
+pub(crate) struct Derivation {
+    /// The estimate is this times the distance of the candidate from a second approximation.
+    pub scale: f64,
+    /// Under step doubling that is the result of this tape. Otherwise it is extrapolated from the latest states.
+    pub halves: Option<Box<Tape>>,
+}
+
 pub(super) struct Estimator {
     /// The order of the last error estimate, or of the scheme.
     order: usize,
@@ -23,6 +33,7 @@ pub(super) struct Estimator {
     start: Snapshot,
     /// The estimate, for a scheme that has none of its own.
     error: Vec<f64>,
+    derivation: Derivation,
 }
 
 /// Whether a start-up phase comes next, or the history is still too short to estimate an error from.
@@ -33,7 +44,7 @@ fn is_starting(engine: &Engine) -> bool {
 
 impl Estimator {
     pub fn new(order: usize) -> Self {
-        Self { order, start: Snapshot::default(), error: Vec::new() }
+        Self { order, start: Snapshot::default(), error: Vec::new(), derivation: Derivation::default() }
     }
 
     pub fn order(&self) -> usize {
@@ -44,12 +55,17 @@ impl Estimator {
         self.order = order;
     }
 
-    pub fn assess(
+    pub fn derivation(&self) -> &Derivation {
+        &self.derivation
+    }
+
+    /// The error of the candidate, in tolerances.
+    pub fn measure(
         &mut self,
         engine: &mut Engine,
         span: Span,
         operators: &mut dyn Operators,
-    ) -> Outcome<Assessment> {
+    ) -> Outcome<f64> {
         match engine.stepper_mut().attempted().estimate {
             Some((_, order)) => self.order = order,
             None => self.derive_estimate(engine, span, operators)?,
@@ -72,7 +88,21 @@ impl Estimator {
         if error.is_nan() {
             return fail(Cause::NonFinite);
         }
-        let next = stepper.select_order(&mut cx, error)?;
+        Ok(error)
+    }
+
+    /// Chooses the next order, given the `error` of the state. The largest error decides.
+    pub fn assess(
+        &mut self,
+        engine: &mut Engine,
+        span: Span,
+        operators: &mut dyn Operators,
+        error: f64,
+        watched: WatchedNorms,
+    ) -> Outcome<Assessment> {
+        let (stepper, mut cx) = engine.split(operators, span);
+        let error = error.max(watched.error);
+        let next = stepper.select_order(&mut cx, error, watched)?;
         // A history on equal steps would restart at a change, and never get past its start-up.
         let may_grow = engine.properties().history != History::FixedStep || !is_starting(engine);
         Ok(Assessment { error, next: next.unwrap_or(NextOrder { order: self.order, error, may_grow }) })
@@ -83,6 +113,7 @@ impl Estimator {
         let order = engine.scheme().order();
         let other = &mut self.error;
         other.resize(engine.system().equation().size, 0.0);
+        let mut halves = None;
         let scale = if engine.properties().history != History::None && !is_starting(engine) {
             // Milne's device, with the error constant of a backward differentiation formula.
             let states = engine.system().predictor().recent_states();
@@ -91,13 +122,18 @@ impl Estimator {
         } else {
             // Step doubling. The whole step stays the candidate, so that a run consists of plain steps of the scheme.
             engine.stepper().save(self.start.take());
+            halves = engine.tape().and_then(|whole| whole.for_parts(self.derivation.halves.take()));
             engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
-                engine.attempt_in_parts(span, 2, operators, other)
+                engine.swap_tape(halves.take());
+                let outcome = engine.attempt_in_parts(span, 2, operators, other);
+                halves = engine.swap_tape(None);
+                outcome
             })?;
             1.0 / (1.0 - 0.5_f64.powi(order as i32))
         };
         let candidate = engine.stepper_mut().attempted().candidate;
         other.iter_mut().zip(candidate).for_each(|(other, candidate)| *other = scale * (*candidate - *other));
+        self.derivation = Derivation { scale, halves };
         self.order = order;
         Ok(())
     }

@@ -12,7 +12,7 @@ mod recording;
 pub use checkpoint::replace_file;
 pub(crate) use clock::Clock;
 pub(crate) use dense::Sampling;
-pub(crate) use estimate::Assessment;
+pub(crate) use estimate::{Assessment, Derivation};
 pub use history::HistoryEntry;
 pub use options::Options;
 
@@ -23,7 +23,9 @@ use crate::linalg::{Reduce, all_finite};
 use crate::operators::{Lifting, Operators};
 use crate::scheme::TimeIntegrationScheme;
 use crate::state::{Layout, State};
-use crate::stepper::{Engine, History, Properties, StepMode, check_if_small, check_initial_state};
+use crate::stepper::{
+    Engine, History, Properties, StepMode, WatchedNorms, check_if_small, check_initial_state,
+};
 use crate::system::{Context, Equation, Span, StageObserver, Statistics};
 
 /// The state of an integration, with the history that its scheme needs and its Dirichlet lifting.
@@ -205,8 +207,19 @@ impl Solution {
     }
 
     /// Measures the error of the candidate of a controlled step, on all ranks.
-    pub(crate) fn assess(&mut self, span: Span, operators: &mut dyn Operators) -> Outcome<Assessment> {
-        self.estimator.assess(&mut self.engine, span, operators)
+    pub(crate) fn measure(&mut self, span: Span, operators: &mut dyn Operators) -> Outcome<f64> {
+        self.estimator.measure(&mut self.engine, span, operators)
+    }
+
+    /// Concludes from that `error`, and from those of the sensitivities.
+    pub(crate) fn assess(
+        &mut self,
+        span: Span,
+        operators: &mut dyn Operators,
+        error: f64,
+        watched: WatchedNorms,
+    ) -> Outcome<Assessment> {
+        self.estimator.assess(&mut self.engine, span, operators, error, watched)
     }
 
     /// Makes the candidate the state.

@@ -1,6 +1,6 @@
 //! Steps that write their linearisation on a tape, for sensitivities.
 
-use super::Solution;
+use super::{Derivation, Solution};
 use crate::error::{Error, Outcome, Result};
 use crate::operators::Operators;
 use crate::stepper::Engine;
@@ -21,6 +21,16 @@ impl Solution {
 
     pub(crate) fn system(&self) -> &System {
         self.engine.system()
+    }
+
+    /// The tape of the last attempt, and how its error was estimated if that tape has no estimate.
+    pub(crate) fn recorded_attempt(&self) -> Option<(&Tape, &Derivation)> {
+        Some((self.engine.tape()?, self.estimator.derivation()))
+    }
+
+    pub(crate) fn state_and_candidate(&mut self) -> (&[f64], &[f64]) {
+        let attempted = self.engine.stepper_mut().attempted();
+        (attempted.state, attempted.candidate)
     }
 
     /// Exchanges the tape on which attempts are recorded. With none, they are not.

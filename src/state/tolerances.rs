@@ -94,6 +94,10 @@ impl ErrorWeights {
         self.absolute[unknown]
     }
 
+    pub fn relative(&self, unknown: usize) -> f64 {
+        self.relative[unknown]
+    }
+
     /// Leaves these unknowns out of the norm.
     pub fn ignore(&mut self, unknowns: &[usize]) {
         unknowns.iter().for_each(|&i| self.absolute[i] = f64::MAX);

@@ -208,6 +208,10 @@ impl Engine {
         (&mut *self.stepper, self.system.context(operators, span))
     }
 
+    pub fn tape(&self) -> Option<&Tape> {
+        self.tape.as_deref()
+    }
+
     /// Exchanges the tape on which attempts are recorded. With none, they are not.
     pub fn swap_tape(&mut self, tape: Option<Box<Tape>>) -> Option<Box<Tape>> {
         std::mem::replace(&mut self.tape, tape)
@@ -357,15 +361,21 @@ fn no_memory(_: Error) -> Cause {
     Cause::OutOfMemory { what: "trial steps" }
 }
 
-/// An attempt that replaces the contents of the tape.
+/// An attempt that is written on the tape.
 #[inline(never)]
 fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outcome {
-    tape.clear();
+    if !tape.appends {
+        tape.clear();
+    }
     tape.span = cx.span();
-    if tape.reinitialises {
+    if tape.reinitialises && tape.is_empty() {
         tape.constrain(cx, cx.span().start, stepper.state(), 0);
     }
-    stepper.record(cx, tape)
+    stepper.record(cx, tape)?;
+    if tape.is_watched {
+        tape.constrain_estimate(cx, stepper.attempted().candidate);
+    }
+    Ok(())
 }
 
 pub(crate) fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {

@@ -102,6 +102,18 @@ pub(crate) struct NextOrder {
     pub may_grow: bool,
 }
 
+/// The largest norms, in tolerances, among the sensitivities that error control watches beside the state. All are zero
+/// where there are none.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct WatchedNorms {
+    pub error: f64,
+    /// The errors that the next lower and the next higher order would have made, where the stepper has recorded them.
+    pub lower: f64,
+    pub higher: f64,
+    /// Of the sensitivities themselves.
+    pub size: f64,
+}
+
 /// A stepper's own dense output over one step.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Interpolant {
@@ -183,7 +195,12 @@ pub(crate) trait Stepper: Send + Sync {
     }
 
     /// The candidate's error was `error` times the tolerance. A stepper of variable order now chooses the next one.
-    fn select_order(&mut self, _cx: &mut Context, _error: f64) -> Outcome<Option<NextOrder>> {
+    fn select_order(
+        &mut self,
+        _cx: &mut Context,
+        _error: f64,
+        _watched: WatchedNorms,
+    ) -> Outcome<Option<NextOrder>> {
         Ok(None)
     }
 

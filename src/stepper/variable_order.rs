@@ -1,6 +1,6 @@
 //! One-step methods of rising order, among which error control chooses step by step. Fixed steps take the highest.
 
-use super::{Attempted, GlmStepper, NextOrder, Properties, StepLimits, StepMode, Stepper};
+use super::{Attempted, GlmStepper, NextOrder, Properties, StepLimits, StepMode, Stepper, WatchedNorms};
 use crate::error::{Outcome, Result};
 use crate::scheme::Phase;
 use crate::state::{Damaged, Decoder, Encoder};
@@ -117,9 +117,14 @@ impl Stepper for VariableOrder {
 
     /// The estimates of the levels are taken to fall geometrically from the size of the solution itself. The next
     /// level is the neighbour that covers the most time for its work.
-    fn select_order(&mut self, cx: &mut Context, error: f64) -> Outcome<Option<NextOrder>> {
+    fn select_order(
+        &mut self,
+        cx: &mut Context,
+        error: f64,
+        watched: WatchedNorms,
+    ) -> Outcome<Option<NextOrder>> {
         let Attempted { state, candidate, .. } = self.stepper().attempted();
-        let size = cx.host.error_norm(candidate, state, candidate)?.max(MIN_SIZE);
+        let size = cx.host.error_norm(candidate, state, candidate)?.max(watched.size).max(MIN_SIZE);
         let power = |level: usize| self.levels[level].order as f64 + 1.0;
         let error_of =
             |level: usize| size * (error.max(MIN_ERROR) / size).powf(power(level) / power(self.current));

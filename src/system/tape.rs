@@ -83,11 +83,27 @@ pub(crate) struct StoredPoint {
     pub ydot: Option<usize>,
 }
 
+/// The slots that hold estimates of a variation's local error once the tape has run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimates {
+    pub own: Option<usize>,
+    /// For a stepper of variable order, the errors that the next lower and the next higher order would have made.
+    pub lower: Option<usize>,
+    pub higher: Option<usize>,
+    /// A second estimate from the end of the step, which counts only where it fails the error test.
+    pub at_end: Option<usize>,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Tape {
     pub span: Span,
     /// Whether the state was put back on its constraints before this step.
     pub reinitialises: bool,
+    /// Whether error control watches the variations, so that a stepper records its error estimates too.
+    pub is_watched: bool,
+    /// Whether a step is written after those that it holds, and not in their place.
+    pub appends: bool,
+    pub estimates: Estimates,
     pub maps: Vec<Map>,
     terms: Vec<Weighted>,
     pub points: Vec<StoredPoint>,
@@ -102,6 +118,14 @@ impl Tape {
     pub fn skeleton(&self) -> Self {
         let (maps, terms, points) = (self.maps.clone(), self.terms.clone(), self.points.clone());
         Self { maps, terms, points, storage: Vec::new(), first: 0, ..*self }
+    }
+
+    /// If it is watched, an empty tape for the parts of its step, in the memory of a `spare` one.
+    pub fn for_parts(&self, spare: Option<Box<Self>>) -> Option<Box<Self>> {
+        let mut parts = self.is_watched.then(|| spare.unwrap_or_default())?;
+        parts.clear();
+        (parts.appends, parts.reinitialises) = (true, self.reinitialises);
+        Some(parts)
     }
 
     /// The states and derivatives of its points.
@@ -122,6 +146,7 @@ impl Tape {
     }
 
     pub fn clear(&mut self) {
+        self.estimates = Estimates::default();
         self.maps.clear();
         self.terms.clear();
         self.points.clear();
@@ -209,8 +234,46 @@ impl Tape {
     }
 
     pub fn swap(&mut self, a: usize, b: usize) {
-        let map = Map::Swap(self.slot(a), self.slot(b));
-        self.maps.push(map);
+        let (a, b) = (self.slot(a), self.slot(b));
+        self.maps.push(Map::Swap(a, b));
+        let Estimates { own, lower, higher, at_end } = &mut self.estimates;
+        for slot in [own, lower, higher, at_end].into_iter().flatten().filter(|slot| [a, b].contains(slot)) {
+            *slot = a + b - *slot;
+        }
+    }
+
+    /// Names the stepper's slots that now hold its error estimates. They are followed through later swaps.
+    pub fn mark_estimates(&mut self, own: usize, lower: Option<usize>, higher: Option<usize>) {
+        let [own, lower, higher] = [Some(own), lower, higher].map(|slot| Some(self.slot(slot?)));
+        self.estimates = Estimates { own, lower, higher, ..self.estimates };
+    }
+
+    pub fn mark_end_check(&mut self, slot: usize) {
+        self.estimates.at_end = Some(self.slot(slot));
+    }
+
+    /// Damps the stiff components of an error estimate with (M − λ J)⁻¹ M. `y` is the state at the step's start.
+    pub fn filter(&mut self, cx: &Context, lambda: f64, y: &[f64], value: usize) {
+        let (point, value) = (self.point_with_last_ydot(cx, self.span.start, y), self.slot(value));
+        self.product_to_work(Part::Whole, point, Weights { mass: 1.0, ..Weights::NONE }, value);
+        self.invert_own(Part::Whole, point, lambda, WORK);
+        self.maps.push(Map::Swap(WORK, value));
+    }
+
+    /// Where the step has solved the algebraic equations, the error of their unknowns follows from that of the others.
+    pub fn constrain_estimate(&mut self, cx: &Context, candidate: &[f64]) {
+        let solved = self.maps.iter().any(|map| matches!(map, Map::Algebraic { .. }));
+        if let Some(error) = self.estimates.own.filter(|_| solved) {
+            let point = self.point_with_last_ydot(cx, self.span.end, candidate);
+            self.correct_algebraic(point, Weights::jacobian(1.0), error);
+        }
+    }
+
+    /// Changes the algebraic unknowns in the tape's slot `value` so that these products cancel in their equations.
+    fn correct_algebraic(&mut self, point: usize, weights: Weights, value: usize) {
+        self.product_to_work(Part::Whole, point, weights, value);
+        self.maps.push(Map::Algebraic { point, value: WORK });
+        self.sum(value, [Weighted::new(1.0, value), Weighted::new(1.0, WORK)]);
     }
 
     /// Adds products with `source` to `target`, or replaces it by them.
@@ -316,9 +379,22 @@ impl Tape {
         }
         let point = self.point_with_last_ydot(cx, t, y);
         let source = self.slot(value);
-        self.product_to_work(Part::Whole, point, Weights::variation(1.0), source);
-        self.maps.push(Map::Algebraic { point, value: WORK });
-        self.sum(source, [Weighted::new(1.0, source), Weighted::new(1.0, WORK)]);
+        self.correct_algebraic(point, Weights::variation(1.0), source);
+    }
+
+    /// The tape that writes the rate s′ of a variation at `y` to the slot after the state's, and M⁻¹ J s′ to the next.
+    pub fn of_rates(cx: &Context, y: &[f64], ydot: &[f64]) -> Self {
+        let (t, mut tape) = (cx.span().start, Self::default());
+        tape.constrain(cx, t, y, 0);
+        let point = tape.point_with_ydot(cx, t, y, ydot.iter().copied());
+        for (source, weights) in [(0, Weights::variation(1.0)), (1, Weights::jacobian(1.0))] {
+            tape.product(Part::Whole, point, weights, (source, source + 1), false);
+            tape.invert(Part::Whole, point, 0.0, source + 1);
+            if cx.host.equation.index == Index::One {
+                tape.correct_algebraic(point, Weights::jacobian(1.0), STATE + source + 1);
+            }
+        }
+        tape
     }
 
     /// The tape that puts a state which the host has set on its constraints. Its Dirichlet entries may have varied.

@@ -85,46 +85,30 @@ fn modes_that_the_state_does_not_excite_get_shorter_steps() {
     for (session, expected) in [
         ("p = 1; FinTime = 100; y(0) = 1; E y = p - y", 1.0),
         ("p = 1; FinTime = 100; MaxStep = 10; MaxSteps = 500; y(0) = 1; E y = p - y", 1.0),
+        ("p = 1; FinTime = 1000; y(0) = p; E y = p - y", 1.0),
         ("p = 0; FinTime = 10; y(0) = 0; E y = 1 + p*cos(5*t)", 50.0_f64.sin() / 5.0),
         ("p = 0; FinTime = -10; y(0) = 0; E y = 1 + p*cos(5*t)", -50.0_f64.sin() / 5.0),
         ("p = 0; FinTime = 10; y(0) = p; E y = 1 - 5*(y - t)", 0.0),
         ("p = 1; FinTime = 5; y(0) = p; z(0) = 1; E y = -y + 50*(z - y); E z = -z + 50*(y - z)", 0.5 * decay),
     ] {
         let case = ode(&format!("RelTol = 1e-8; {session}"));
-        for scheme in ["rk:5dp", "BDFImplicit::4", "RadauIIA(3)", "rosw:rodas4"] {
+        for scheme in ["rk:5dp", "BDFImplicit::4", "bdf::5", "RadauIIA(3)", "rosw:rodas4"] {
             gives(&case, &format!("--scheme {scheme}"), &[("y", "p", expected)], 1e-6);
         }
-        assert!(case.warnings("--scheme rk:5dp --sensitivity p").contains("times shorter"), "{session}");
+        assert_eq!(case.warnings("--scheme rk:5dp --sensitivity p"), "", "{session}");
     }
-    // On a straight line a scheme that chooses its order stays at the first, and takes many halvings.
-    let straight = ode("p = 0; RelTol = 1e-8; FinTime = 10; y(0) = 0; E y = 1 + p*cos(5*t)");
-    let found = number(&straight.run("--scheme bdf::5 --sensitivity p")["sensitivities"]["y"]["p"]);
-    near(found, 50.0_f64.sin() / 5.0, 1e-6, "dy/dp");
-    let usual = ode("p = 2; RelTol = 1e-8; FinTime = 5; y(0) = 1; E y = p - y^2 + sin(t)");
-    assert_eq!(usual.warnings("--scheme rk:5dp --sensitivity p"), "");
 }
 
 #[test]
-fn a_check_that_cannot_be_trusted_says_so() {
-    let says = |session: &str, options: &str, text: &str| {
-        let said = ode(session).warnings(options);
-        assert!(said.contains(text), "{session}: {said}");
-    };
-    // Huge steps and their halves damp the oscillation alike.
-    let resting = "p = 0; RelTol = 1e-6; FinTime = 1e6; x(0) = 0; v(0) = 0; E x = v; E v = p - x";
-    says(resting, "--scheme DIRK::3 --sensitivity p", "hardly moved");
-    // The derivative by a mass that cancels is all round-off.
-    let pendulum =
-        "m = 1e-6; RelTol = 1e-9; FinTime = 10; x(0) = 1; v(0) = 0; E x = v; E v = -m*9.81*sin(x)/m";
-    says(pendulum, "--scheme RODAS5P --sensitivity m", "do not settle");
-    // Only the error of the first run reaches the level. At its stop, x is that level whatever w is.
-    let grazing = "w = 1; RelTol = 1e-3; FinTime = 1e8; x(0) = 0; v(0) = 1; E x = v; E v = -w^2*x; \
-                   <EVENTS><EVENT WHEN='x-1.0005' STOP='true'/></EVENTS>";
-    says(grazing, "--scheme AdamsBashforth::2 --sensitivity w", "other events");
-    gives(&ode(grazing), "--scheme AdamsBashforth::2", &[("x", "w", 0.0)], 1e-9);
-    // A pulse that falls between a few huge steps is found.
-    let pulse = ode("a = 0; RelTol = 1e-6; FinTime = 100; y(0) = 0; E y = 1 + a*exp(-((t - 45)/0.3)^2)");
-    gives(&pulse, "--scheme rk:5dp", &[("y", "a", 0.3 * std::f64::consts::PI.sqrt())], 1e-5);
+fn a_derivative_that_is_all_round_off_does_not_stall_the_run() {
+    let pendulum = ode("m = 1e-6; RelTol = 1e-9; FinTime = 10; MaxSteps = 50000; x(0) = 1; v(0) = 0; \
+                        E x = v; E v = -m*9.81*sin(x)/m");
+    for scheme in ["rk:5dp", "bdf::5", "RODAS5P"] {
+        // Against 1/m, the size of a derivative by a mass that does not cancel.
+        gives(&pendulum, &format!("--scheme {scheme}"), &[("x", "m", 0.0)], 1e-9 / 1e-6);
+        let said = pendulum.warnings(&format!("--scheme {scheme} -P m=1e-15 --sensitivity m"));
+        assert!(said.contains("do not settle"), "{scheme}: {said}");
+    }
 }
 
 #[test]

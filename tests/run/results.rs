@@ -88,9 +88,9 @@ fn an_interrupted_run_restarts_exactly() {
 }
 
 #[test]
-fn a_study_and_the_check_of_sensitivities_can_be_interrupted() {
+fn a_study_and_a_run_with_sensitivities_can_be_interrupted() {
     let run = decay("").scheme("rk:5dp").tolerances(1e-6, 1e-9).sensitivity("k");
-    assert!(run.execute_with(&mut interrupt_at(300)).unwrap_err().to_string().contains("checking"));
+    assert!(matches!(run.execute_with(&mut interrupt_at(2)), Err(RunError::Interrupted(_))));
     assert!(matches!(
         Study::new(decay("")).execute_with(&mut interrupt_at(300)),
         Err(RunError::Interrupted(_))

@@ -58,7 +58,7 @@ fn warnings_reach_the_report_and_the_log() {
     assert_warnings(&Study::new(careless()).levels(2).execute().unwrap().warnings, &CARELESS);
     logged();
 
-    // The engine warns at each start, but the runs that check sensitivities are quiet. The host's own records pass.
+    // The host's own records reach its logger, and not the report.
     let tight = decay("").scheme("rk:5dp").tolerances(1e-20, 1e-12).sensitivity("k");
     let mut chatty = |position: Position| {
         if position.steps == 1 {
@@ -67,7 +67,7 @@ fn warnings_reach_the_report_and_the_log() {
         ControlFlow::Continue(())
     };
     assert_warnings(&tight.execute_with(&mut chatty).unwrap().warnings, &["within round-off"]);
-    assert_warnings(&logged(), &["within round-off", "a first step", "a first step"]);
+    assert_warnings(&logged(), &["within round-off", "a first step"]);
 
     let (result, warnings) = collect_warnings(|| careless().parameter("MaxSteps", 3).execute());
     assert!(result.is_err());

@@ -51,7 +51,7 @@ impl Hooks<Problem> for Events {
 }
 
 /// The sensitivity to the first parameter, once the adjoint has confirmed it for every unknown.
-fn by_first(
+pub fn by_first(
     scheme: &TimeIntegrationScheme,
     steps: Steps,
     problem: impl Fn() -> Problem,
@@ -63,7 +63,8 @@ fn by_first(
     let direction = [Perturbation::new().parameters(unit(first.p.len(), 0))];
     let mut tangent = Tangent::new(start(scheme, steps, &mut first)?, &direction, &mut first)?;
     tangent.run_with(end, &mut first, &mut events)?;
-    let mut adjoint = Adjoint::new(start(scheme, steps, &mut second)?, &mut second)?;
+    let mut adjoint =
+        Adjoint::new(start(scheme, steps, &mut second)?, &mut second)?.watching(&direction, &mut second)?;
     adjoint.run_with(end, &mut second, &mut events)?;
     let found = tangent.sensitivities()?.remove(0);
     for (i, slope) in found.state.iter().enumerate() {

@@ -2,6 +2,7 @@
 
 mod budgets;
 mod catalogue;
+mod control;
 mod events;
 mod example;
 mod large;

@@ -165,12 +165,15 @@ impl<'a> Trial<'a> {
     pub fn gradient(&self, budget: Option<usize>) -> Result<Gradient, Error> {
         let mut problem = (self.problem)();
         let integrator = start(self.scheme, self.steps, &mut problem)?;
-        let mut run = match budget {
+        let [state, parameters, weights] = Self::vectors(&problem);
+        let run = match budget {
             Some(bytes) => Adjoint::with_budget(integrator, bytes, &mut problem)?,
             None => Adjoint::new(integrator, &mut problem)?,
         };
+        let mut run =
+            run.watching(&[Perturbation::new().state(state).parameters(parameters)], &mut problem)?;
         run.run_with(self.end, &mut problem, &mut *(self.hooks)())?;
-        run.gradient(&Self::vectors(&problem)[2], &mut problem)
+        run.gradient(&weights, &mut problem)
     }
 
     pub fn adjoint(&self) -> Result<f64, Error> {

@@ -19,7 +19,7 @@ pub fn both_ways(
     let direction = [Perturbation::new().parameters(unit(problem.p.len()))];
     let mut tangent = Tangent::new(start(&mut problem)?, &direction, &mut problem)?;
     tangent.run(end, &mut problem)?;
-    let mut adjoint = Adjoint::new(start(&mut problem)?, &mut problem)?;
+    let mut adjoint = Adjoint::new(start(&mut problem)?, &mut problem)?.watching(&direction, &mut problem)?;
     adjoint.run(end, &mut problem)?;
     let found = &tangent.sensitivities()?[0];
     let (slope, gradient) =

@@ -206,6 +206,15 @@ impl VariationalSystem {
         Ok(ydot)
     }
 
+    /// The [tape of the rates](Tape::of_rates) at the start of a span.
+    pub fn tape_of_rates(&mut self, host: &mut dyn Parametric, span: Span, mut y: Vec<f64>) -> Outcome<Tape> {
+        let mut ydot = vec![0.0; y.len()];
+        let mut cx = self.system.context(host, span);
+        cx.constrain_state(span.start, &mut y)?;
+        cx.ydot(span.start, &y, &mut ydot)?;
+        Ok(Tape::of_rates(&cx, &y, &ydot))
+    }
+
     /// The residual and the integrand at a point, by which to tell whether the equation is still the same.
     pub fn fingerprint(&mut self, host: &mut dyn Parametric, t: f64, y: &[f64]) -> Outcome<Vec<f64>> {
         let mut values = vec![0.0; y.len()];

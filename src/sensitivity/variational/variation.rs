@@ -46,6 +46,22 @@ impl Variation {
         self.buffers.get_mut(STATE)
     }
 
+    /// The contents of one of the tape's slots, in a change that goes forward.
+    pub fn slot(&self, slot: usize) -> &[f64] {
+        self.buffers.get(slot)
+    }
+
+    /// Becomes a copy of a change that goes forward.
+    pub fn copy_from(&mut self, other: &Self) {
+        let slots = self.slots.len().max(other.slots.len());
+        self.buffers.resize(slots);
+        self.slots.resize(slots, Slot::default());
+        (0..other.slots.len()).for_each(|slot| self.buffers.get_mut(slot).copy_from_slice(other.slot(slot)));
+        (other.slots.len()..slots).for_each(|slot| self.buffers.get_mut(slot).fill(0.0));
+        self.parameters.clone_from(&other.parameters);
+        self.time = other.time;
+    }
+
     pub(super) fn make_room(&mut self, tape: &Tape) {
         if tape.slots > self.slots.len() {
             (0..self.slots.len()).for_each(|slot| self.sum_pending(slot));

@@ -8,11 +8,12 @@
 //! start, so a one-step child stepper takes them until the history is long enough.
 
 mod formula;
+mod record;
 
 use self::formula::Formula;
 use super::{
     Attempted, GlmStepper, History, Interpolant, MAX_STEP_RATIO, NextOrder, Properties, StepLimits, StepMode,
-    Stepper,
+    Stepper, WatchedNorms,
 };
 use crate::error::{Outcome, Result};
 use crate::linalg::{Buffers, Weighted};
@@ -105,7 +106,8 @@ impl BdfStepper {
         self.points > 1 && h / self.steps[0] > 0.0 && h / self.steps[0] <= max_ratio
     }
 
-    fn attempt_controlled(&mut self, cx: &mut Context) -> Outcome {
+    /// Only the derivative of a first step goes on the `tape` here, since it is gone afterwards.
+    fn attempt_controlled(&mut self, cx: &mut Context, tape: Option<&mut Tape>) -> Outcome {
         let ([candidate, known, error], span) = (self.work_slots(), cx.span());
         let continues = self.history_fits(span.h, MAX_CONTROLLED_RATIO);
         let order = if continues { self.order.min(self.points - 1) } else { 1 };
@@ -121,6 +123,9 @@ impl BdfStepper {
             ydot.fill(0.0);
             if cx.host.equation.has_derivative(Part::Whole) {
                 cx.ydot(span.start, y, ydot)?;
+                if let Some(tape) = tape.filter(|tape| tape.is_watched) {
+                    tape.derivative(cx, Part::Whole, span.start, y, ydot, (0, error));
+                }
             }
             self.buffers.combine(error, &[Weighted::new(span.h, error), Weighted::new(1.0, 0)]);
         }
@@ -203,7 +208,7 @@ impl Stepper for BdfStepper {
 
     fn attempt(&mut self, cx: &mut Context) -> Outcome {
         match self.mode {
-            StepMode::Controlled => self.attempt_controlled(cx),
+            StepMode::Controlled => self.attempt_controlled(cx, None),
             StepMode::Fixed => self.attempt_fixed(cx),
         }
     }
@@ -214,7 +219,12 @@ impl Stepper for BdfStepper {
         Attempted::in_buffers(&mut self.buffers, candidate, order.map(|order| (error, order)))
     }
 
-    fn select_order(&mut self, cx: &mut Context, error: f64) -> Outcome<Option<NextOrder>> {
+    fn select_order(
+        &mut self,
+        cx: &mut Context,
+        error: f64,
+        watched: WatchedNorms,
+    ) -> Outcome<Option<NextOrder>> {
         let Attempt { h, order, continues } = self.attempt;
         let order = order.unwrap_or(1);
         let rejected = error > 1.0;
@@ -233,13 +243,14 @@ impl Stepper for BdfStepper {
         let mut best = NextOrder { order, error, may_grow };
         let ratio = |next: &NextOrder| LIMITS.elementary_ratio(next.error, next.order);
         if order > 1 && (may_grow || rejected) {
-            let lower = NextOrder { order: order - 1, error: self.error_of_order(order - 1, cx)?, may_grow };
+            let error = self.error_of_order(order - 1, cx)?.max(watched.lower);
+            let lower = NextOrder { order: order - 1, error, may_grow };
             if ratio(&lower) > ratio(&best) || self.rejections > MAX_REJECTIONS_AT_ORDER {
                 best = lower;
             }
         }
         if may_grow && continues && order + 2 <= self.points {
-            let error = HIGHER_ORDER_BIAS * self.error_of_order(order + 1, cx)?;
+            let error = HIGHER_ORDER_BIAS * self.error_of_order(order + 1, cx)?.max(watched.higher);
             let higher = NextOrder { order: order + 1, error, may_grow };
             if ratio(&higher) > ratio(&best) {
                 best = higher;
@@ -285,12 +296,8 @@ impl Stepper for BdfStepper {
 
     /// The order and the weights are held fixed. Only error control takes sensitivities with this stepper.
     fn record(&mut self, cx: &mut Context, tape: &mut Tape) -> Outcome {
-        self.attempt_controlled(cx)?;
-        let ([candidate, known, _], span) = (self.work_slots(), cx.span());
-        tape.combine(known, &self.formula.known);
-        let vectors = (self.buffers.get(known), self.buffers.get(candidate));
-        tape.solve(cx, Part::Whole, (span.end, self.formula.gamma * span.h), vectors, (known, candidate));
-        (0..candidate).rev().for_each(|slot| tape.swap(slot, slot + 1));
+        self.attempt_controlled(cx, Some(tape))?;
+        self.describe(cx, tape);
         Ok(())
     }
 

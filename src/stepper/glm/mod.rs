@@ -4,6 +4,7 @@
 //! are reused as soon as they are dead. A step runs the plan, and accepting it exchanges a few buffers.
 
 mod compile;
+mod end_check;
 mod execute;
 mod multistep;
 mod phases;
@@ -16,7 +17,7 @@ use super::{
     Attempted, CHECKED_AT_ONCE, EQUAL_STEPS, History, Interpolant, MAX_STEP_RATIO, Properties, Stepper,
 };
 use crate::error::{Cause, Error, Outcome, Result};
-use crate::linalg::{Buffers, axpy};
+use crate::linalg::Buffers;
 use crate::scheme::Phase;
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
@@ -254,34 +255,8 @@ impl Stepper for GlmStepper {
         Attempted::in_buffers(&mut self.buffers, plan.result, plan.estimate)
     }
 
-    /// An explicit formula extrapolates past derivatives, so its result knows nothing of what happened within the step.
-    /// The derivative at the end does, and its distance from the extrapolated one estimates the error, as the corrector
-    /// of a predictor–corrector pair does.
     fn revise_error(&mut self, cx: &mut Context, error: f64) -> Outcome<f64> {
-        let (phase, h) = (&self.phases[self.attempted.0], self.attempted.1);
-        let Some(formula) = phase.multistep.as_ref().filter(|_| self.attempted.0 == self.steady()) else {
-            return Ok(error);
-        };
-        let Some((newest, past)) = phase.plan.extrapolated_derivatives() else { return Ok(error) };
-        let mut miss = cx.host.work.copy_of(self.buffers.get(newest));
-        let age = |lag: usize| 1.0 + self.past[..lag].iter().sum::<f64>() / h;
-        let points = past.clone().count();
-        for (lag, slot) in past.clone() {
-            let others = past.clone().filter(|other| other.0 != lag).map(|other| age(other.0));
-            axpy(
-                -others.map(|other| other / (other - age(lag))).product::<f64>(),
-                self.buffers.get(slot),
-                &mut miss,
-            );
-        }
-        miss.iter_mut().for_each(|miss| *miss *= h / (points + 1) as f64);
-        let (state, candidate) = (self.buffers.get(0), self.buffers.get(phase.plan.result));
-        let mut missed = cx.host.error_norm(&miss, state, candidate)?;
-        if missed > 1.0 && formula.diagonal() > 0.0 {
-            cx.filter_error(formula.diagonal() * h, state, &mut miss)?;
-            missed = cx.host.error_norm(&miss, state, candidate)?;
-        }
-        cx.host.work.give([miss]);
+        let missed = self.error_at_end(cx)?;
         Ok(if missed <= 1.0 { error } else { missed })
     }
 

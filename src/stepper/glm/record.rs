@@ -42,8 +42,17 @@ impl GlmStepper {
                 Op::Coupled { ref block, ref sources, ref targets, .. } => {
                     tape.solve_coupled(cx, block, (sources, targets), |slot| buffers.get(slot))
                 }
+                Op::Filter { gamma, value } if tape.is_watched => {
+                    tape.filter(cx, gamma * span.h, buffers.get(0), value)
+                }
                 Op::Filter { .. } | Op::Check { .. } => {}
             }
+        }
+        if let Some((error, _)) = plan.estimate {
+            tape.mark_estimates(error, None, None);
+        }
+        if tape.is_watched {
+            self.record_end_check(cx, tape);
         }
         plan.exchanges.swaps().iter().for_each(|&(a, b)| tape.swap(a, b));
         Ok(())

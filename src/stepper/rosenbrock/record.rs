@@ -67,6 +67,10 @@ impl RosenbrockStepper {
         }
         cx.host.work.give([line, sum]);
         tape.combine(VALUE, &self.result);
+        if let Some((terms, _)) = self.estimate.as_ref().filter(|_| tape.is_watched) {
+            tape.combine(SUM, terms);
+            tape.mark_estimates(SUM, None, None);
+        }
         if !self.stiffly_accurate {
             tape.constrain(cx, span.end, self.buffers.get(VALUE), VALUE);
         }

@@ -1,14 +1,9 @@
 //! The derivatives of an ODE's final state by its parameters.
 
-mod history;
-mod refinement;
-
-use self::history::StepHistory;
-use self::refinement::Refinement;
 use super::job::{Driver, Job};
 use super::{ByName, Monitor, Report, Result, Run, RunError};
 use crate::TimeIntegrationScheme;
-use crate::drive::sensitivity::{Adjoint, Tangent};
+use crate::drive::sensitivity::{Adjoint, Perturbation, Tangent};
 use crate::drive::{Hooks, Integrator, Progress};
 use crate::models::ode::System;
 use crate::session::Session;
@@ -39,62 +34,41 @@ pub fn run(
     let mut job = Job::new(options, session, scheme, monitor, build_model, build_driver)?;
     let report = job.run()?;
     let Job { mut model, mut driver, .. } = job;
-    let mut jacobian = driver.jacobian(&mut model)?;
-    if report.adaptive {
-        jacobian = Refinement { session, scheme, names, budget, monitor }.check(driver, jacobian)?;
-    }
+    let jacobian = driver.jacobian(&mut model)?;
     // Adding zero takes the sign off a zero.
     let rows = jacobian.iter().map(|row| ByName::zip(names, row.iter().map(|value| value + 0.0)));
     Ok(Report { sensitivities: ByName::zip(model.variables(), rows), ..report })
 }
 
-enum SensitivityMode {
+/// An integrator with its derivatives.
+enum SensitivityDriver {
     Tangent(Box<Tangent>),
     Adjoint(Box<Adjoint>),
-}
-
-/// The events of a run. The sensitivities of two runs can be compared only if these agree.
-#[derive(PartialEq)]
-struct EventSignature {
-    /// Sorted, since round-off may change the order of events that nearly coincide.
-    indices: Vec<usize>,
-    stopped: bool,
-}
-
-/// An integrator with its derivatives.
-struct SensitivityDriver {
-    mode: SensitivityMode,
-    history: StepHistory,
-    progress: Progress,
 }
 
 impl SensitivityDriver {
     /// Uses the adjoint if there is a `budget` of bytes for it.
     fn new(integrator: Integrator, system: &mut System, budget: Option<usize>) -> Result<Self> {
-        let history = StepHistory::new(integrator.solution());
-        let mode = match budget {
-            Some(bytes) => SensitivityMode::Adjoint(Adjoint::with_budget(integrator, bytes, system)?.into()),
-            None => {
-                SensitivityMode::Tangent(Tangent::new(integrator, &system.perturbations(), system)?.into())
-            }
+        let mut directions = system.perturbations();
+        let Some(bytes) = budget else {
+            return Ok(Self::Tangent(Tangent::new(integrator, &directions, system)?.into()));
         };
-        Ok(Self { mode, history, progress: Progress::Running })
-    }
-
-    fn event_signature(&self) -> EventSignature {
-        let mut indices: Vec<usize> = self.integrator().events().iter().map(|event| event.index).collect();
-        indices.sort_unstable();
-        EventSignature { indices, stopped: self.progress == Progress::Stopped }
+        // The sweep backward excites every mode. On steps that are unstable for one, its shares of a derivative are
+        // huge, and cancel only to their round-off.
+        directions.push(Perturbation::generic(integrator.solution().state(), &[]));
+        Ok(Self::Adjoint(
+            Adjoint::with_budget(integrator, bytes, system)?.watching(&directions, system)?.into(),
+        ))
     }
 
     fn jacobian(&mut self, system: &mut System) -> Result<Jacobian> {
         let size = system.variables().len();
-        match &mut self.mode {
-            SensitivityMode::Tangent(tangent) => {
+        match self {
+            Self::Tangent(tangent) => {
                 let columns = tangent.sensitivities()?;
                 Ok((0..size).map(|i| columns.iter().map(|column| column.state[i]).collect()).collect())
             }
-            SensitivityMode::Adjoint(adjoint) => {
+            Self::Adjoint(adjoint) => {
                 let row = |variable: usize| {
                     let weights: Vec<f64> = (0..size).map(|other| f64::from(other == variable)).collect();
                     let gradient = adjoint.gradient(&weights, system)?;
@@ -108,9 +82,9 @@ impl SensitivityDriver {
 
 impl Driver<System> for SensitivityDriver {
     fn integrator(&self) -> &Integrator {
-        match &self.mode {
-            SensitivityMode::Tangent(tangent) => tangent.integrator(),
-            SensitivityMode::Adjoint(adjoint) => adjoint.integrator(),
+        match self {
+            Self::Tangent(tangent) => tangent.integrator(),
+            Self::Adjoint(adjoint) => adjoint.integrator(),
         }
     }
 
@@ -120,14 +94,9 @@ impl Driver<System> for SensitivityDriver {
         system: &mut System,
         hooks: &mut dyn Hooks<System>,
     ) -> crate::Result<Progress> {
-        let integrator;
-        (self.progress, integrator) = match &mut self.mode {
-            SensitivityMode::Tangent(tangent) => (tangent.step(end, system, hooks)?, tangent.integrator()),
-            SensitivityMode::Adjoint(adjoint) => (adjoint.step(end, system, hooks)?, adjoint.integrator()),
-        };
-        if integrator.solution().is_adaptive() {
-            self.history.push(integrator.solution());
+        match self {
+            Self::Tangent(tangent) => tangent.step(end, system, hooks),
+            Self::Adjoint(adjoint) => adjoint.step(end, system, hooks),
         }
-        Ok(self.progress)
     }
 }
