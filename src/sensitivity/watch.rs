@@ -12,15 +12,19 @@ use super::{Parametric, check_finite};
 use crate::drive::{resolution, step_from_norms};
 use crate::error::Outcome;
 use crate::linalg::{axpy, lagrange, norm_max};
+use crate::scheme::Family;
 use crate::solution::Solution;
 use crate::state::ErrorWeights;
 use crate::stepper::{History, WatchedNorms};
-use crate::system::Span;
 use crate::system::tape::{STATE, Tape};
+use crate::system::{Index, Span};
 use crate::tableau::Part;
 
 /// A first step spans at least so many round-offs of the time.
 const MIN_RESOLUTIONS: f64 = 64.0;
+/// A Rosenbrock step only nears the algebraic equations, so its estimate of their unknowns counts. But it takes second
+/// derivatives by differences, and has this relative noise with the host's first derivatives, and that without them.
+const ROSENBROCK_NOISE: (f64, f64) = (1e-10, 1e-5);
 
 /// An error looks like round-off if it is at least this fraction of the sensitivities' change in the step, and yet at most
 /// that fraction of the state's change, times the relative size of the direction. Differences are about that accurate.
@@ -40,9 +44,8 @@ pub(super) struct ErrorWatch {
     /// The changes at the end of the last attempt, and its span if they are still to be accepted.
     candidates: Vec<Variation>,
     attempted: Option<Span>,
-    /// The changes after the halves of a doubled step.
-    halved: Vec<Variation>,
-    error: Vec<f64>,
+    /// An estimate of the error of each, in the slot of the state.
+    errors: Vec<Variation>,
     has_stepped: bool,
 }
 
@@ -65,48 +68,30 @@ impl Track {
         self.size.factor(self.peak)
     }
 
-    /// Notes an `error` that holds the steps back, beside the step's changes of the sensitivities and of the state.
-    /// Where a small parameter cancels from the equation it is all round-off, which only tiny steps would keep down.
-    fn watch_for_noise(&mut self, error: f64, change: f64, change_of_state: f64, t: f64) {
-        if self.factor() > TIGHTENED * self.size.relative()
-            || error < MIN_NOISE_OF_SENSITIVITY * change
-            || error > MAX_NOISE_OF_STATE * change_of_state * self.size.relative()
-        {
-            return;
-        }
-        self.noisy_attempts += 1;
-        if self.noisy_attempts == MAX_NOISY_ATTEMPTS {
-            self.size = self.size.loosened();
-            log::warn!(
-                "the sensitivities to a small parameter do not settle as the steps shrink, and may be all round-off; \
-                 from t = {t} their absolute tolerance is that of the state divided by the parameter"
-            );
-        }
-    }
-
-    /// Subtracts the value at `t` of the polynomial through the `newest` sensitivities and the past ones, at these `times`.
-    fn subtract_extrapolation(&self, newest: &[f64], times: &[f64], t: f64, out: &mut [f64]) {
-        axpy(-1.0, newest, out);
+    /// Writes the value at `t` of the polynomial through the `newest` sensitivities and the past ones, at these `times`.
+    fn extrapolate(&self, newest: &[f64], times: &[f64], t: f64, out: &mut [f64]) {
+        out.fill(0.0);
         for (j, past) in (1..times.len()).zip(&self.past) {
             let weight = lagrange::weight(times, j, t);
             for ((out, past), newest) in out.iter_mut().zip(past).zip(newest) {
-                *out -= weight * (past - newest);
+                *out += weight * (past - newest);
             }
         }
+        axpy(1.0, newest, out);
     }
 }
 
-/// The state's norm, with the absolute tolerances multiplied by a factor.
+/// The state's norm, with the absolute tolerances multiplied by a factor and raised by a floor.
 struct Norm {
     weights: ErrorWeights,
     unknowns: usize,
 }
 
 impl Norm {
-    fn of(&self, vector: &[f64], factor: f64, before: &Variation, after: &Variation) -> f64 {
+    fn of(&self, vector: &[f64], (factor, floor): (f64, f64), before: &Variation, after: &Variation) -> f64 {
         let sizes = before.state().iter().zip(after.state()).map(|(a, b)| a.abs().max(b.abs()));
         let ratios = vector[..self.unknowns].iter().zip(sizes).enumerate().map(|(i, (value, size))| {
-            let allowed = factor * self.weights.absolute(i) + self.weights.relative(i) * size;
+            let allowed = floor + factor * self.weights.absolute(i) + self.weights.relative(i) * size;
             value / allowed.max(f64::MIN_POSITIVE)
         });
         (ratios.map(|ratio| ratio * ratio).sum::<f64>() / self.unknowns.max(1) as f64).sqrt()
@@ -121,7 +106,7 @@ fn push_copies(
     changes: &[Variation],
     copies: &mut Vec<Variation>,
 ) -> Outcome {
-    copies.resize_with(changes.len(), || Variation::new(changes[0].state().len() - 1, 0));
+    copies.resize_with(changes.len(), || changes[0].zero());
     copies.iter_mut().zip(changes).for_each(|(copy, change)| copy.copy_from(change));
     system.push_forward(host, tape, copies)
 }
@@ -142,8 +127,7 @@ impl ErrorWatch {
             depth: if solution.properties().history == History::None { 0 } else { solution.scheme().order() },
             candidates: Vec::new(),
             attempted: None,
-            halved: Vec::new(),
-            error: Vec::new(),
+            errors: Vec::new(),
             has_stepped: false,
         })
     }
@@ -177,7 +161,7 @@ impl ErrorWatch {
         self.note_peaks(changes);
         let order = if self.depth == 0 { solution.scheme().order() } else { 1 };
         let steps = self.tracks.iter().zip(&self.candidates).filter_map(|(track, rates)| {
-            let norm = |k| self.norm.of(rates.slot(STATE + k), track.factor(), rates, rates);
+            let norm = |k| self.norm.of(rates.slot(STATE + k), (track.factor(), 0.0), rates, rates);
             let norms = [0, 1, 2].map(norm);
             norms[2].is_normal().then(|| step_from_norms(norms, order, end - span.start))
         });
@@ -194,47 +178,105 @@ impl ErrorWatch {
         changes: &[Variation],
     ) -> Outcome<WatchedNorms> {
         let mut norms = WatchedNorms::default();
-        let (state, candidate) = solution.state_and_candidate();
-        let change_of_state = distance(state, candidate);
         let Some((tape, derivation)) = solution.recorded_attempt() else { return Ok(norms) };
+        let (span, estimates) = (tape.span, tape.estimates);
         self.attempted = None;
         self.note_peaks(changes);
         push_copies(system, host, tape, changes, &mut self.candidates)?;
-        let halves = derivation.halves.as_deref().filter(|_| tape.estimates.own.is_none());
-        if let Some(halves) = halves {
-            push_copies(system, host, halves, changes, &mut self.halved)?;
-        }
-        for (k, (change, candidate)) in changes.iter().zip(&self.candidates).enumerate() {
-            let (track, error) = (&mut self.tracks[k], &mut self.error);
-            candidate.slot(tape.estimates.own.unwrap_or(STATE)).clone_into(error);
-            if tape.estimates.own.is_none() {
-                if halves.is_some() {
-                    axpy(-1.0, self.halved[k].state(), error);
-                } else {
-                    let times = &solution.system().predictor().recent_states().times()[..=self.depth];
-                    track.subtract_extrapolation(change.state(), times, tape.span.end, error);
+        self.errors.resize_with(changes.len(), || changes[0].zero());
+        match (estimates.own, &derivation.halves) {
+            (Some(slot), _) => self.copy_errors(slot),
+            (None, Some(halves)) => {
+                push_copies(system, host, halves, changes, &mut self.errors)?;
+                self.compare_with_candidates(derivation.scale);
+            }
+            (None, None) => {
+                let times = solution.system().predictor().recent_states().times();
+                for ((track, change), error) in self.tracks.iter().zip(changes).zip(&mut self.errors) {
+                    track.extrapolate(change.state(), &times[..=self.depth], span.end, error.state_mut());
                 }
-                error.iter_mut().for_each(|error| *error *= derivation.scale);
-            }
-            check_finite(candidate.state()).and(check_finite(error))?;
-            let norm = |vector| self.norm.of(vector, track.factor(), change, candidate);
-            let norm_in = |slot: Option<usize>| slot.map_or(0.0, |slot| norm(candidate.slot(slot)));
-            let own = norm(error);
-            let at_end = norm_in(tape.estimates.at_end);
-            norms = WatchedNorms {
-                error: norms.error.max(own).max(if at_end > 1.0 { at_end } else { 0.0 }),
-                lower: norms.lower.max(norm_in(tape.estimates.lower)),
-                higher: norms.higher.max(norm_in(tape.estimates.higher)),
-                size: norms.size.max(norm(candidate.state())),
-            };
-            if own > BINDING_ERROR {
-                let n = self.norm.unknowns;
-                let moved = distance(&change.state()[..n], candidate.state());
-                track.watch_for_noise(norm_max(&error[..n]), moved, change_of_state, tape.span.start);
+                self.compare_with_candidates(derivation.scale);
             }
         }
-        self.attempted = Some(tape.span);
+        self.candidates.iter().chain(&self.errors).try_for_each(|vector| check_finite(vector.state()))?;
+
+        // The estimate of an algebraic unknown holds the noise of the derivatives, which no shorter step lessens. So its
+        // error is taken to follow from the others, as it does wherever a step ends on the algebraic equations.
+        let mut propagation = None;
+        if solution.equation().index == Index::One {
+            if solution.scheme().family() == Family::Rosenbrock && !tape.solves_algebraic() {
+                let noise = if system.is_exact(host) { ROSENBROCK_NOISE.0 } else { ROSENBROCK_NOISE.1 };
+                norms.error = self.largest_error(changes, noise);
+            }
+            let (candidate, cx) = solution.candidate_and_context(span, host);
+            propagation = Some(Tape::of_error_propagation(&cx, candidate));
+        }
+        let mut largest = |this: &mut Self, slot: Option<usize>| -> Outcome<f64> {
+            slot.into_iter().for_each(|slot| this.copy_errors(slot));
+            propagation.iter().try_for_each(|tape| system.push_forward(host, tape, &mut this.errors))?;
+            Ok(this.largest_error(changes, 0.0))
+        };
+        norms.error = norms.error.max(largest(self, None)?);
+        let (state, candidate) = solution.state_and_candidate();
+        self.watch_for_noise(changes, distance(state, candidate), span.start);
+        let [lower, higher, at_end] = [estimates.lower, estimates.higher, estimates.at_end]
+            .map(|slot| if slot.is_some() { largest(self, slot) } else { Ok(0.0) });
+        (norms.lower, norms.higher) = (lower?, higher?);
+        norms.error = norms.error.max(Some(at_end?).filter(|&error| error > 1.0).unwrap_or(0.0));
+        self.copy_errors(STATE);
+        norms.size = self.largest_error(changes, 0.0);
+        self.attempted = Some(span);
         Ok(norms)
+    }
+
+    /// Takes the errors from a slot of the candidates.
+    fn copy_errors(&mut self, slot: usize) {
+        for (error, candidate) in self.errors.iter_mut().zip(&self.candidates) {
+            error.state_mut().copy_from_slice(candidate.slot(slot));
+        }
+    }
+
+    /// Turns second approximations, which stand in the place of the errors, into errors.
+    fn compare_with_candidates(&mut self, scale: f64) {
+        for (error, candidate) in self.errors.iter_mut().zip(&self.candidates) {
+            let pairs = error.state_mut().iter_mut().zip(candidate.state());
+            pairs.for_each(|(other, candidate)| *other = scale * (candidate - *other));
+        }
+    }
+
+    /// The norm of one direction's error. This fraction of its largest sensitivity is allowed for as `noise`.
+    fn error_of(&self, k: usize, change: &Variation, noise: f64) -> f64 {
+        let (track, candidate) = (&self.tracks[k], &self.candidates[k]);
+        let floor =
+            if noise == 0.0 { 0.0 } else { noise * norm_max(&candidate.state()[..self.norm.unknowns]) };
+        self.norm.of(self.errors[k].state(), (track.factor(), floor), change, candidate)
+    }
+
+    fn largest_error(&self, changes: &[Variation], noise: f64) -> f64 {
+        changes.iter().enumerate().map(|(k, change)| self.error_of(k, change, noise)).fold(0.0, f64::max)
+    }
+
+    /// Where a small parameter cancels from the equation, its sensitivities are all round-off, which only tiny steps
+    /// would keep down. Such a direction gets the tolerance atol/|p|.
+    fn watch_for_noise(&mut self, changes: &[Variation], change_of_state: f64, t: f64) {
+        let n = self.norm.unknowns;
+        for (k, change) in changes.iter().enumerate() {
+            let (size, error) = (self.tracks[k].size.relative(), norm_max(&self.errors[k].state()[..n]));
+            let is_noisy = self.tracks[k].factor() <= TIGHTENED * size
+                && error
+                    >= MIN_NOISE_OF_SENSITIVITY * distance(&change.state()[..n], self.candidates[k].state())
+                && error <= MAX_NOISE_OF_STATE * change_of_state * size
+                && self.error_of(k, change, 0.0) > BINDING_ERROR;
+            let track = &mut self.tracks[k];
+            track.noisy_attempts += usize::from(is_noisy);
+            if is_noisy && track.noisy_attempts == MAX_NOISY_ATTEMPTS {
+                track.size = track.size.loosened();
+                log::warn!(
+                    "the sensitivities to a small parameter do not settle as the steps shrink, and may be all round-off; \
+                     from t = {t} their absolute tolerance is that of the state divided by the parameter"
+                );
+            }
+        }
     }
 
     /// Notes that the step of the `tape` is accepted. Unless an event has cut it short, the candidates are its result:

@@ -5,7 +5,7 @@ use crate::error::{Error, Outcome, Result};
 use crate::operators::Operators;
 use crate::stepper::Engine;
 use crate::system::tape::Tape;
-use crate::system::{Span, System};
+use crate::system::{Context, Span, System};
 use crate::tableau::Input;
 
 impl Solution {
@@ -26,6 +26,16 @@ impl Solution {
     /// The tape of the last attempt, and how its error was estimated if that tape has no estimate.
     pub(crate) fn recorded_attempt(&self) -> Option<(&Tape, &Derivation)> {
         Some((self.engine.tape()?, self.estimator.derivation()))
+    }
+
+    /// The candidate of the last attempt, and the equation over its `span`.
+    pub(crate) fn candidate_and_context<'a>(
+        &'a mut self,
+        span: Span,
+        operators: &'a mut dyn Operators,
+    ) -> (&'a [f64], Context<'a>) {
+        let (stepper, cx) = self.engine.split(operators, span);
+        (stepper.attempted().candidate, cx)
     }
 
     pub(crate) fn state_and_candidate(&mut self) -> (&[f64], &[f64]) {

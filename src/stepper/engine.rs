@@ -371,11 +371,7 @@ fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outco
     if tape.reinitialises && tape.is_empty() {
         tape.constrain(cx, cx.span().start, stepper.state(), 0);
     }
-    stepper.record(cx, tape)?;
-    if tape.is_watched {
-        tape.constrain_estimate(cx, stepper.attempted().candidate);
-    }
-    Ok(())
+    stepper.record(cx, tape)
 }
 
 pub(crate) fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {

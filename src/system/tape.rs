@@ -260,13 +260,17 @@ impl Tape {
         self.maps.push(Map::Swap(WORK, value));
     }
 
-    /// Where the step has solved the algebraic equations, the error of their unknowns follows from that of the others.
-    pub fn constrain_estimate(&mut self, cx: &Context, candidate: &[f64]) {
-        let solved = self.maps.iter().any(|map| matches!(map, Map::Algebraic { .. }));
-        if let Some(error) = self.estimates.own.filter(|_| solved) {
-            let point = self.point_with_last_ydot(cx, self.span.end, candidate);
-            self.correct_algebraic(point, Weights::jacobian(1.0), error);
-        }
+    /// Whether it puts a state on the algebraic equations.
+    pub fn solves_algebraic(&self) -> bool {
+        self.maps.iter().any(|map| matches!(map, Map::Algebraic { .. }))
+    }
+
+    /// The tape that makes the algebraic unknowns of an error at `y` follow from the others.
+    pub fn of_error_propagation(cx: &Context, y: &[f64]) -> Self {
+        let mut tape = Self { slots: STATE + 1, ..Self::default() };
+        let point = tape.point_with_last_ydot(cx, cx.span().end, y);
+        tape.correct_algebraic(point, Weights::jacobian(1.0), STATE);
+        tape
     }
 
     /// Changes the algebraic unknowns in the tape's slot `value` so that these products cancel in their equations.

@@ -99,12 +99,10 @@ fn under_error_control_they_agree_and_are_as_accurate_as_the_run() {
                 return Ok(());
             }
             let trial = Trial { hooks: &|| Box::new(()), steps, ..Trial::uneven(scheme, &problem) };
-            near(
-                trial.agreed(1e-11)?,
-                exact,
-                if scheme.order() < 3 { 2e-2 } else { 5e-5 },
-                &format!("{form:?}"),
-            )
+            let allowed = if scheme.order() < 3 { 2e-2 } else { 5e-5 };
+            near(trial.agreed_unwatched(1e-11)?, exact, allowed, &format!("{form:?}"))?;
+            near(trial.tangent()?, exact, allowed, &format!("{form:?}, watched"))?;
+            near(trial.adjoint()?, exact, allowed, &format!("{form:?}, watched for the adjoint"))
         });
     }
 }

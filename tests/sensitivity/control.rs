@@ -5,7 +5,7 @@ use glmstep::drive::sensitivity::{Adjoint, Perturbation, Tangent};
 use glmstep::{Complex64 as C, Mass, TimeIntegrationScheme};
 
 use crate::ensure;
-use crate::events::{Events, by_first};
+use crate::events::{Events, by_first, intricate};
 use crate::problem::{At, Form, Problem, oscillator, zeros};
 use crate::support::*;
 use crate::values::both_ways;
@@ -185,21 +185,39 @@ fn an_adjoint_that_watches_gives_the_differences_of_tight_runs() {
 }
 
 #[test]
-fn without_error_control_the_steps_are_those_of_a_plain_run_and_of_the_adjoint() {
+fn on_every_form_of_equation_across_events_and_by_differences() {
+    use Form::*;
+    for form in [Plain, ConstantMass, VaryingMass, Residual, Dae, MixedDae, ResidualDae, Lifted, LiftedMass] {
+        let (given, bare, radau) = (|| oscillator(form), || oscillator(form).bare(), scheme("RadauIIA(4)"));
+        let tight =
+            Trial { scheme: &radau, problem: &given, hooks: &intricate, steps: Steps::Fixed(0.03), end: 0.8 };
+        let exact = tight.differences(1e-3).unwrap();
+        for_each(&accurate(), |scheme| {
+            for problem in [&given as &dyn Fn() -> Problem, &bare] {
+                let steps = Steps::Controlled(1e-8);
+                if start(scheme, steps, &mut problem()).is_ok() {
+                    let found = Trial { scheme, problem, steps, ..tight }
+                        .agreed(1e-10)
+                        .map_err(|error| format!("{form:?}: {error}"))?;
+                    near(found, exact, 5e-6, &format!("{form:?}"))?;
+                }
+            }
+            Ok(())
+        });
+    }
+}
+
+#[test]
+fn without_error_control_the_steps_are_those_of_a_plain_run() {
     for_each(&sample(), |scheme| {
         let (problem, steps) = (&mut oscillator(Form::Plain), Steps::Controlled(1e-5));
-        let (change, weights) = (generic(problem.p.len(), 1.3), generic(problem.start.len(), 0.9));
-        let direction = [Perturbation::new().parameters(change.clone())];
+        let direction = [Perturbation::generic(&problem.start, &problem.p)];
         let mut plain = start(scheme, steps, problem)?;
         let mut tangent =
             Tangent::new(start(scheme, steps, problem)?, &direction, problem)?.without_error_control();
-        let mut adjoint = Adjoint::new(start(scheme, steps, problem)?, problem)?;
         plain.run(0.6, problem)?;
         tangent.run(0.6, problem)?;
-        adjoint.run(0.6, problem)?;
         ensure!(tangent.integrator().solution().state() == plain.solution().state(), "the steps differ");
-        let found = &tangent.sensitivities()?[0];
-        let slope = dot(&change, &adjoint.gradient(&weights, problem)?.parameters);
-        near(dot(&weights, &found.state) + found.integral, slope, 1e-11 * slope.abs(), "the tangent")
+        Ok(())
     });
 }

@@ -4,7 +4,7 @@ use glmstep::drive::sensitivity::{Adjoint, Derivatives, Parametric, Perturbation
 use glmstep::drive::{Control, Integrator};
 use glmstep::{
     Error, Lifting, LinearSolver, Mass, OperatorResult, Operators, Options, Part, Pattern, Provides,
-    Solution, Structure,
+    Solution, Structure, Tolerances,
 };
 
 use crate::support::*;
@@ -204,6 +204,35 @@ fn every_linear_solver_gives_the_differences_of_whole_runs() {
                 let what = format!("{name}, way {way}, {mass:?}");
                 near(rod.tangent(name).expect(&what), slope, 1e-7 * slope.abs(), &what).unwrap();
                 near(rod.adjoint(name).expect(&what), slope, 1e-7 * slope.abs(), &what).unwrap();
+            }
+        }
+    }
+}
+
+#[test]
+fn error_control_watches_without_matrices_too() {
+    const CELLS: usize = 70;
+    let sensitivities = |name: &str, mut rod: Rod| {
+        let options = Options::new().tolerances(Tolerances::new(1e-6, 1e-6));
+        let solution = Solution::with_options(&scheme(name), 0.0, vec![0.0; CELLS], options, &mut rod)?;
+        let direction = [Perturbation::new().state(generic(CELLS, 0.4))];
+        let mut run = Tangent::new(Integrator::new(solution, Control::new())?, &direction, &mut rod)?;
+        run.run(0.2, &mut rod)?;
+        Ok::<_, Error>(run.sensitivities()?.remove(0).state)
+    };
+    // A small disturbance of the state at rest grows as the sensitivities do.
+    let (rod, start) =
+        (&mut Rod::banded(CELLS), generic(CELLS, 0.4).iter().map(|y| 1e-9 * y).collect::<Vec<_>>());
+    let solution = Solution::new(&scheme("RadauIIA(3)"), 0.0, start, rod).unwrap();
+    let mut disturbed = Integrator::new(solution, Control::new().step(1e-3)).unwrap();
+    disturbed.run(0.2, rod).unwrap();
+    let gmres = Some(LinearSolver::Gmres { restart: 40 });
+    for name in ["IMEX::3", "arkimex:3", "bdf::5", "RadauIIA(3)"] {
+        for (solver, own) in [(gmres.clone(), Provides::empty()), (None, Provides::IMPLICIT_SOLVE)] {
+            let found =
+                sensitivities(name, Rod { solver, provides: TERMS | own, ..Rod::banded(CELLS) }).expect(name);
+            for (found, y) in found.iter().zip(disturbed.solution().state()) {
+                near(*found, 1e9 * y, 1e-4, name).unwrap();
             }
         }
     }

@@ -181,6 +181,24 @@ impl<'a> Trial<'a> {
         Ok(dot(&state, &gradient.initial_state) + dot(&parameters, &gradient.parameters))
     }
 
+    /// [`agreed`](Self::agreed) on the steps of a plain run. Its first step is given, since a multistep formula amplifies
+    /// round-off while its step grows from a tiny one.
+    pub fn agreed_unwatched(&self, share: f64) -> Result<f64, Failure> {
+        let (first, second) = (&mut (self.problem)(), &mut (self.problem)());
+        let [state, parameters, weights] = Self::vectors(first);
+        let begin =
+            |problem: &mut Problem| start_with(self.scheme, self.steps, Control::new().step(1e-3), problem);
+        let direction = [Perturbation::new().state(state.clone()).parameters(parameters.clone())];
+        let mut tangent = Tangent::new(begin(first)?, &direction, first)?.without_error_control();
+        tangent.run_with(self.end, first, &mut *(self.hooks)())?;
+        let mut adjoint = Adjoint::new(begin(second)?, second)?;
+        adjoint.run_with(self.end, second, &mut *(self.hooks)())?;
+        let (found, gradient) = (&tangent.sensitivities()?[0], adjoint.gradient(&weights, second)?);
+        let slope = dot(&weights, &found.state) + found.integral;
+        let back = dot(&state, &gradient.initial_state) + dot(&parameters, &gradient.parameters);
+        near(back, slope, share * slope.abs(), "the adjoint").map(|()| slope)
+    }
+
     /// The slope, once the tangent and the adjoint agree on it to this share.
     pub fn agreed(&self, share: f64) -> Result<f64, Failure> {
         let (tangent, adjoint) = (self.tangent()?, self.adjoint()?);

@@ -147,6 +147,14 @@ impl VariationalSystem {
         }
     }
 
+    /// Whether the host gives the derivatives of its equation, so that none come from differences.
+    pub fn is_exact(&self, host: &dyn Parametric) -> bool {
+        let is_exact = |term| matrices::Partial::Jacobian(term).is_exact(self.system.equation());
+        is_exact(Part::Implicit)
+            && (is_exact(Part::Explicit) || !self.system.equation().has(Provides::EXPLICIT))
+            && (host.parameters().is_empty() || host.derivatives().contains(Derivatives::PARAMETER_PRODUCT))
+    }
+
     pub fn has_integrand(&self) -> bool {
         self.solvers.integrand.is_some()
     }

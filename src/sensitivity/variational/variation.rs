@@ -36,6 +36,11 @@ impl Variation {
         Self { buffers, slots, references: Vec::new(), parameters: vec![0.0; parameters], time: 0.0 }
     }
 
+    /// No change, of the same size.
+    pub fn zero(&self) -> Self {
+        Self::new(self.state().len() - 1, self.parameters.len())
+    }
+
     /// Of the state, and then of the integral.
     pub fn state(&self) -> &[f64] {
         self.buffers.get(STATE)
