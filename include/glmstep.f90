@@ -423,6 +423,12 @@ module glmstep
       real(c_double), intent(in) :: relative(*)
       real(c_double), intent(in) :: absolute(*)
     end function
+    integer(c_int) function glmstep_set_unknown_indices(handle, count, indices) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: count
+      integer(c_int), intent(in) :: indices(*)
+    end function
     integer(c_int) function glmstep_set_solver_tolerance(handle, tolerance) bind(c)
       import
       type(c_ptr), value :: handle

@@ -397,6 +397,10 @@ int glmstep_set_variable_tolerances(glmstep_handle handle,
 // Turns error control on, with tolerances for each of the `count` unknowns.
 int glmstep_set_unknown_tolerances(glmstep_handle handle, size_t count, const double *relative, const double *absolute);
 
+// Declares the index of each of the `count` unknowns of a DAE: 1, 2 or 3, as RADAU5 counts them. Without this the
+// indices are found from the structure of the matrices, where there is a direct solver.
+int glmstep_set_unknown_indices(glmstep_handle handle, size_t count, const int *indices);
+
 // The relative accuracy at which the library's iterations stop when the step is fixed. The default is round-off.
 int glmstep_set_solver_tolerance(glmstep_handle handle, double tolerance);
 

@@ -133,6 +133,21 @@ pub unsafe extern "C" fn glmstep_set_unknown_tolerances(
     })
 }
 
+/// Declares the index of each of the `count` unknowns of a DAE: 1, 2 or 3, as RADAU5 counts them. Without this the
+/// indices are found from the structure of the matrices, where there is a direct solver.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn glmstep_set_unknown_indices(
+    handle: glmstep_handle,
+    count: usize,
+    indices: *const c_int,
+) -> c_int {
+    option(handle, Options::unknown_indices, || {
+        // SAFETY: it is null or has `count` values.
+        let indices = unsafe { array("indices", indices, count)? };
+        indices.iter().map(|&index| u8::try_from(index).map_err(|_| unknown("index", index))).collect()
+    })
+}
+
 /// The relative accuracy at which the library's iterations stop when the step is fixed. The default is round-off.
 #[unsafe(no_mangle)]
 pub extern "C" fn glmstep_set_solver_tolerance(handle: glmstep_handle, tolerance: f64) -> c_int {

@@ -61,7 +61,9 @@ impl ControlledSteps {
         }
         let min_step = run.control.min_step.unwrap_or(0.0).max(resolution(now.time())).max(f64::MIN_POSITIVE);
         let mut step = self.step.unwrap_or(f64::INFINITY);
-        if self.step.is_none() || (run.solution.steps() == 0 && hides_transients(run.solution)) {
+        // Unknowns of index 2 and 3 are controlled only once a step has shown the time scale.
+        let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
+        if self.step.is_none() || (run.solution.steps() == 0 && is_blind(run.solution)) {
             let start = heading.span(now, 0.0, now).start;
             step = step.min(run.located(|run| first_step(run.solution, run.operators, start, remaining))?);
         }

@@ -24,6 +24,13 @@ pub(crate) enum Subspace {
 }
 
 impl Subspace {
+    pub fn dimension(&self) -> usize {
+        match self {
+            Self::Units(units) => units.len(),
+            Self::Basis(basis) => basis.ncols(),
+        }
+    }
+
     /// Takes the component in this space out of `x`.
     pub fn remove(&self, x: &mut [f64]) {
         match self {

@@ -189,6 +189,9 @@ impl Solution {
         if self.needs_reinit {
             self.reinitialise(operators)?;
         }
+        if self.equation().unknown_indices.is_some() {
+            self.engine.split(operators, span).1.measure_time_scale()?;
+        }
         self.engine.attempt(span, operators, observer)
     }
 

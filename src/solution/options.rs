@@ -5,7 +5,7 @@ use crate::linalg::MIN_VALUES_PER_THREAD;
 use crate::operators::{Lifting, Provides};
 use crate::scheme::TimeIntegrationScheme;
 use crate::state::{ErrorWeights, Layout, Tolerances};
-use crate::system::Settings;
+use crate::system::{Settings, UnknownIndices};
 
 /// About 18 round-offs, which a converged iteration reaches in spite of the rounding of its own sums.
 const DEFAULT_SOLVER_TOLERANCE: f64 = 4e-15;
@@ -16,6 +16,7 @@ const DEFAULT_SOLVER_TOLERANCE: f64 = 4e-15;
 pub struct Options {
     lifting: Option<Lifting>,
     tolerances: Option<Tolerances>,
+    unknown_indices: Option<Vec<u8>>,
     solver_tolerance: Option<f64>,
     threads: Option<usize>,
     pub(super) dense_output: bool,
@@ -37,6 +38,13 @@ impl Options {
     /// iterations stop at a small fraction of these tolerances. [`Solution::step`](super::Solution::step) ignores them.
     pub fn tolerances(self, tolerances: Tolerances) -> Self {
         Self { tolerances: Some(tolerances), ..self }
+    }
+
+    /// Declares the index of each unknown of a DAE: 1, 2 or 3, as RADAU5 counts them. The positions of a constrained
+    /// mechanism have 1, its velocities 2 and its multipliers 3. Without this the indices are found from the structure
+    /// of the matrices, where there is a direct solver. With many ranks every rank must declare its own.
+    pub fn unknown_indices(self, indices: Vec<u8>) -> Self {
+        Self { unknown_indices: Some(indices), ..self }
     }
 
     /// The relative accuracy at which the library's iterations stop when the step is fixed. The default, 4e-15,
@@ -84,11 +92,15 @@ impl Options {
         };
         let weights =
             self.tolerances.as_ref().map(|tolerances| ErrorWeights::new(tolerances, &layout)).transpose()?;
+        if let Some(indices) = &self.unknown_indices {
+            UnknownIndices::check_declared(indices, layout.unknowns())?;
+        }
         Ok(Settings {
             scheme: scheme.name().to_string(),
             layout,
             lifting: self.lifting.clone(),
             weights,
+            unknown_indices: self.unknown_indices.clone(),
             solver_tolerance,
             threads,
         })

@@ -98,9 +98,14 @@ impl ErrorWeights {
         self.relative[unknown]
     }
 
-    /// Leaves these unknowns out of the norm.
-    pub fn ignore(&mut self, unknowns: &[usize]) {
-        unknowns.iter().for_each(|&i| self.absolute[i] = f64::MAX);
+    /// The size below which an unknown's tolerance is mostly the absolute one.
+    pub fn negligible_size(&self, unknown: usize) -> f64 {
+        self.absolute[unknown] / self.relative[unknown]
+    }
+
+    /// The largest relative tolerance.
+    pub fn loosest(&self) -> f64 {
+        self.relative.iter().copied().fold(0.0, f64::max)
     }
 
     /// The allowed error of each unknown at the state `y`.

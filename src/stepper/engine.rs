@@ -1,13 +1,16 @@
 //! A stepper joined to an equation.
 
-use super::{History, Properties, StepMode, Stepper};
+use super::{History, Properties, StepMode, Stepper, index};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::{Reduce, all_finite};
 use crate::operators::{Imposition, Operators};
 use crate::scheme::{Family, TimeIntegrationScheme};
 use crate::state::{Damaged, Decoder, Encoder, Snapshot};
 use crate::system::tape::Tape;
-use crate::system::{Context, Index, IterationPolicy, Settings, Span, StageObserver, System};
+use crate::system::{
+    Context, Index, IterationPolicy, Settings, Span, StageObserver, System, TIME_SCALE_STATES,
+    check_initial_values,
+};
 
 /// A scheme whose stiff gain is within this of 1 neither damps nor amplifies an infinitely stiff component.
 const NEUTRAL_GAIN: f64 = 1e-3;
@@ -83,7 +86,13 @@ impl Engine {
             let reason = "it is unstable for infinitely stiff terms, which algebraic equations are";
             return Err(cx.host.equation.unsupported(reason));
         }
+        let damps = || scheme.stiff_gain().is_some_and(|gain| gain < 1.0 - NEUTRAL_GAIN);
+        index::check(scheme, damps, cx.host.equation)?;
         let mut engine = Self::new(scheme, system, &y, operators, t)?;
+        index::warn_of_accuracy(engine.system.equation());
+        if engine.mode == StepMode::Controlled && engine.system.equation().unknown_indices.is_some() {
+            engine.system.predictor_mut().recent_states_mut().keep(TIME_SCALE_STATES);
+        }
         drop(y);
         if engine.properties.history != History::None {
             engine.system.reuse_convergence_rate();
@@ -95,6 +104,8 @@ impl Engine {
     /// Puts the initial state on its constraints, and refuses one whose error at index 2 would never be damped.
     fn initialise(&mut self, t: f64, operators: &mut dyn Operators) -> Result<()> {
         let failed = |cause: Box<Cause>| Error::in_step(0, t, *cause);
+        let (stepper, mut cx) = self.split(operators, Span::new(t, 0.0));
+        check_initial_values(&mut cx, t, stepper.state())?;
         self.reinitialise(t, operators).map_err(failed)?;
         let mut cx = self.system.context(operators, Span::new(t, 0.0));
         if cx.host.equation.index == Index::Higher
@@ -311,6 +322,7 @@ impl Engine {
         let mut engine = self.auxiliary_engine.take().map_or_else(|| self.duplicate(operators), Ok)?;
         engine.set_mode(self.mode, operators).map_err(no_memory)?;
         engine.resume(t, saved);
+        engine.system.share_conditions(&self.system);
         // A failure that is deferred for the other ranks must reach the next sum, whichever engine makes it.
         engine.system.take_failure_of(&mut self.system);
         let outcome = work(&mut engine, operators);

@@ -9,6 +9,7 @@ mod engine;
 mod exponential;
 mod fractional;
 mod glm;
+mod index;
 mod limits;
 mod rosenbrock;
 mod variable_order;

@@ -47,6 +47,15 @@ impl<'a> Context<'a> {
         self.solvers.constraints.begin_attempt();
     }
 
+    /// Finds the time scale against which the coming step is measured for the unknowns of index 2 and 3.
+    pub fn measure_time_scale(&mut self) -> Outcome {
+        if let Some(indices) = &self.host.equation.unknown_indices {
+            let states = self.solvers.stages.predictor().recent_states();
+            self.host.conditions.rate_of_change = indices.rate_of_change(&mut self.host, states)?;
+        }
+        Ok(())
+    }
+
     /// Names the stage, counted from 1, that a failure will be blamed on; 0 for none.
     #[inline]
     pub fn set_stage(&mut self, stage: usize) {

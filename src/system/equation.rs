@@ -1,5 +1,6 @@
 //! What is known of an equation: M(t) y′ = E(t, y) + I(t, y), or F(t, y, y′) = E(t, y).
 
+use super::UnknownIndices;
 use crate::error::{Error, Result};
 use crate::linalg::{Structure, all_finite};
 use crate::operators::{Imposition, Lifting, LinearPart, LinearSolver, Mass, Operators, Provides};
@@ -18,6 +19,8 @@ pub(crate) struct Settings {
     pub lifting: Option<Lifting>,
     /// The tolerances of error control, if there are any.
     pub weights: Option<ErrorWeights>,
+    /// The index that the host has declared for each unknown.
+    pub unknown_indices: Option<Vec<u8>>,
     /// The relative accuracy of iterations in a fixed step.
     pub solver_tolerance: f64,
     pub threads: usize,
@@ -48,6 +51,8 @@ pub(crate) struct Equation {
     /// `None` for the identity.
     pub mass: Option<Mass>,
     pub index: Index,
+    /// The unknowns of index 2 and 3, declared or found, if there are any.
+    pub unknown_indices: Option<UnknownIndices>,
     pub linear_solver: Option<LinearSolver>,
     /// Whether the implicit term is a matrix that the host gave as its linear part.
     pub linear_matrix: bool,
@@ -86,6 +91,7 @@ impl Equation {
             global_size: size as f64,
             mass,
             index: if mass == Some(Mass::Singular) { Index::Unknown } else { Index::Zero },
+            unknown_indices: None,
             linear_solver,
             linear_matrix,
             diagonal_solve: linear_matrix && !dense && lacks_solve && mass.is_none(),
@@ -112,6 +118,11 @@ impl Equation {
     #[inline]
     pub(super) fn is_plain(&self) -> bool {
         self.mass.is_none() && self.settings.lifting.is_none()
+    }
+
+    /// The highest index of any unknown.
+    pub fn highest_index(&self) -> u8 {
+        self.unknown_indices.as_ref().map_or(1, UnknownIndices::highest)
     }
 
     /// Whether it is a residual that need not be linear in y′.

@@ -45,12 +45,20 @@ pub(crate) struct Point<'a> {
     pub ydot: &'a [f64],
 }
 
+/// What is found from the accepted states before each attempt, and so needs no place in a checkpoint.
+#[derive(Default)]
+pub(super) struct StepConditions {
+    /// One over the time scale of the state, where there are unknowns of index 2 or 3.
+    pub rate_of_change: f64,
+}
+
 /// The host's operators for the length of one step, with what is needed to call them.
 pub(crate) struct Host<'a> {
     pub(super) operators: &'a mut dyn Operators,
     pub(super) policy: &'static IterationPolicy,
     pub(super) statistics: &'a mut Statistics,
     pub(super) communicator: &'a mut Communicator,
+    pub(super) conditions: &'a mut StepConditions,
     pub equation: &'a Equation,
     pub work: &'a mut Workspace,
     pub span: Span,
@@ -91,9 +99,26 @@ impl<'a> Host<'a> {
 
     /// The size of `error` in units of the tolerances, at the larger of the states `a` and `b`.
     pub fn error_norm(&mut self, error: &[f64], a: &[f64], b: &[f64]) -> Outcome<f64> {
-        let squares =
-            self.equation.settings.weights.as_ref().map_or(0.0, |weights| weights.squares(error, a, b));
+        let weights = self.equation.settings.weights.as_ref();
+        let squares = weights.map_or(0.0, |weights| self.error_squares(weights, error, a, b));
         Ok((self.total(squares)? / self.equation.global_size.max(1.0)).sqrt())
+    }
+
+    /// [`ErrorWeights::squares`], with the errors of index k multiplied by the step, in time scales, to the power k − 1.
+    #[inline]
+    pub(super) fn error_squares(
+        &mut self,
+        weights: &ErrorWeights,
+        error: &[f64],
+        a: &[f64],
+        b: &[f64],
+    ) -> f64 {
+        let Some(indices) = &self.equation.unknown_indices else { return weights.squares(error, a, b) };
+        let mut scaled = self.work.copy_of(error);
+        indices.scale((self.span.h.abs() * self.conditions.rate_of_change).min(1.0), &mut scaled);
+        let squares = weights.squares(&scaled, a, b);
+        self.work.give([scaled]);
+        squares
     }
 
     /// The error tolerances, if iterations are to stop at them.

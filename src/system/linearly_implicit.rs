@@ -21,7 +21,7 @@ impl LinearlyImplicit {
     pub fn new(cx: &mut Context, stiffly_accurate: bool, has_explicit_stage: bool) -> Result<Self> {
         let mut require = cx.require();
         require.constant_mass("a Rosenbrock scheme needs a mass matrix that is declared constant")?;
-        require.index_one("the equation's index is above 1")?;
+        require.index_one("and a linearly implicit scheme takes none above 1")?;
         if !stiffly_accurate {
             require.consistent_states()?;
         }

@@ -4,7 +4,7 @@ use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Equation, Host, Index, Point, assembly, dirichlet};
 use crate::error::{Cause, Outcome, Result, fail};
 use crate::linalg::{
-    Colouring, Gmres, MassFactors, Matrix, Reduce, Subspace, Workspace, axpy, irregular, norm1, scaled,
+    Colouring, Gmres, MassFactors, Matrix, Reduce, Workspace, axpy, irregular, norm1, scaled,
 };
 use crate::operators::{LinearSolver, Mass, Provides};
 use crate::state::{Damaged, Decoder, Encoder};
@@ -87,15 +87,6 @@ impl MassSolver {
     /// Its factors and null spaces, once it is assembled.
     pub fn factors(&self) -> Option<&MassFactors> {
         if let Inverse::Direct(mass) = &self.inverse { mass.factors.as_ref() } else { None }
-    }
-
-    /// The unknowns whose columns of M are zero, if they make up its null space.
-    pub fn algebraic_unknowns(&self) -> &[usize] {
-        if let Some(Subspace::Units(unknowns)) = self.factors().map(MassFactors::kernel) {
-            unknowns
-        } else {
-            &[]
-        }
     }
 
     /// Zeroes the component of `x` in the algebraic unknowns.

@@ -29,6 +29,7 @@ mod statistics;
 pub(crate) mod tape;
 
 pub(crate) use context::{Context, StageObserver};
+pub(crate) use dae::{MAX_INDEX, TIME_SCALE_STATES, UnknownIndices, check_initial_values};
 pub(crate) use equation::{Equation, Index, Settings};
 pub(crate) use host::{Host, Point, Span};
 pub(crate) use jacobian::assembly;
@@ -41,6 +42,7 @@ pub use statistics::Statistics;
 
 use self::communicator::Communicator;
 use self::dae::Constraints;
+use self::host::StepConditions;
 use self::mass::MassSolver;
 use self::stage::StageSolver;
 use crate::error::{Outcome, Result};
@@ -55,6 +57,7 @@ pub(crate) struct System {
     statistics: Statistics,
     communicator: Communicator,
     workspace: Workspace,
+    conditions: StepConditions,
     solvers: Solvers,
 }
 
@@ -81,6 +84,7 @@ impl System {
             statistics: Statistics::default(),
             communicator: Communicator::default(),
             workspace: Workspace::new(equation.size),
+            conditions: StepConditions::default(),
             solvers: Solvers {
                 mass: MassSolver::new(&equation)?,
                 constraints: Constraints::default(),
@@ -94,12 +98,16 @@ impl System {
     /// Finds the index of the equation at its initial state, where the library holds its matrices.
     pub fn classify(&mut self, t: f64, y: &[f64], operators: &mut dyn Operators) -> Outcome {
         self.equation.index = self.find_index(t, y, operators)?;
-        // The errors of the algebraic unknowns then grow as the step shrinks, so they cannot steer it.
-        if self.equation.index == Index::Higher
-            && let Some(weights) = &mut self.equation.settings.weights
-        {
-            weights.ignore(self.solvers.mass.algebraic_unknowns());
+        let Context { mut host, solvers, .. } = self.context(operators, Span::new(t, 0.0));
+        let mut indices = UnknownIndices::declared(&mut host)?;
+        if indices.is_none() && host.equation.index == Index::Higher {
+            indices = UnknownIndices::find(&mut host, &solvers.mass, t, y);
         }
+        // With no matrices to examine, the host's word counts.
+        if indices.is_some() && self.equation.mass.is_some() && self.solvers.mass.matrix().is_none() {
+            self.equation.index = Index::Higher;
+        }
+        self.equation.unknown_indices = indices;
         Ok(())
     }
 
@@ -127,8 +135,8 @@ impl System {
     /// Lends the system out for a step over `span`, or for work at one time if the span is empty.
     #[inline]
     pub fn context<'a>(&'a mut self, operators: &'a mut dyn Operators, span: Span) -> Context<'a> {
-        let Self { equation, policy, statistics, communicator, workspace: work, solvers } = self;
-        let host = Host { operators, equation, policy, statistics, communicator, work, span };
+        let Self { equation, policy, statistics, communicator, workspace: work, conditions, solvers } = self;
+        let host = Host { operators, equation, policy, statistics, communicator, work, conditions, span };
         Context { host, solvers, observer: None }
     }
 
@@ -167,6 +175,11 @@ impl System {
     /// Starts the search for y′ where `other` last found it, which matters where a residual has several roots.
     pub fn follow(&mut self, other: &Self) {
         self.solvers.mass.set_last_ydot(other.last_ydot());
+    }
+
+    /// Takes trial steps under the conditions of the last attempt of `other`.
+    pub fn share_conditions(&mut self, other: &Self) {
+        self.conditions.rate_of_change = other.conditions.rate_of_change;
     }
 
     pub fn set_policy(&mut self, policy: &'static IterationPolicy) {

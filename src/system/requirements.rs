@@ -23,17 +23,22 @@ impl<'a> Requirements<'a> {
 
     /// The scheme takes no algebraic equations, for this `reason`.
     pub fn ode(&self, reason: &str) -> Result<()> {
+        self.index_one("and the scheme takes no algebraic equations")?;
         self.refuse_if(self.equation.index != Index::Zero, reason)
     }
 
-    /// The scheme takes no equation of an index above 1.
+    /// The scheme takes no equation of an index above 1. The `reason` follows that index in the message.
     pub fn index_one(&self, reason: &str) -> Result<()> {
-        self.refuse_if(self.equation.index == Index::Higher, reason)
+        let index = self.equation.highest_index();
+        self.refuse_if(
+            self.equation.index == Index::Higher,
+            &format!("the equation has index {index}, {reason}"),
+        )
     }
 
     /// The scheme is not stiffly accurate, so the library must solve the algebraic equations for its results.
     pub fn consistent_states(&self) -> Result<()> {
-        self.index_one("the equation's index is above 1, which needs a stiffly accurate scheme")?;
+        self.index_one("which needs a stiffly accurate scheme")?;
         let reason = "a singular mass matrix needs a stiffly accurate scheme, or a direct `linear_solver`";
         self.refuse_if(self.equation.index == Index::Unknown, reason)
     }

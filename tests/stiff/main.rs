@@ -6,6 +6,7 @@
 
 mod andrews;
 mod car_axis;
+mod index;
 mod pendulum;
 mod problem;
 mod transistor;
@@ -108,19 +109,16 @@ fn radau_solves_the_pendulum_of_index_2() {
 }
 
 #[test]
-#[ignore = "needs the indices of the unknowns"]
 fn radau_solves_the_pendulum_of_index_3() {
     converge(&pendulum::index_3());
 }
 
 #[test]
-#[ignore = "needs the indices of the unknowns"]
 fn radau_solves_the_car_axis() {
     converge(&car_axis::problem());
 }
 
 #[test]
-#[ignore = "needs the indices of the unknowns"]
 fn radau_solves_the_squeezer() {
     converge(&andrews::problem());
 }

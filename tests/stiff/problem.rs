@@ -64,7 +64,7 @@ impl Problem {
         control: Control,
         jacobian: Jacobian,
     ) -> Result<Vec<f64>> {
-        // let options = options.unknown_indices(self.indices.clone());
+        let options = options.unknown_indices(self.indices.clone());
         let (scheme, mut host) = (scheme.parse().unwrap(), self.host(jacobian));
         let solution = Solution::with_options(&scheme, 0.0, self.initial.clone(), options, &mut host)?;
         let mut integrator = Integrator::new(solution, control)?;

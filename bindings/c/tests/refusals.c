@@ -63,6 +63,12 @@ static void arguments(void) {
     OK(glmstep_reset(h));
     OK(glmstep_set_variable_tolerances(h, 3, FIRST, FIRST));
     INVALID(start(h), "3 values");
+    OK(glmstep_set_tolerances(h, 1e-3, 1e-3));
+    INVALID(glmstep_set_unknown_indices(h, 3, (int[]){1, -1, 1}), "index");
+    OK(glmstep_set_unknown_indices(h, 3, (int[]){1, 4, 1}));
+    INVALID(start(h), "index 4");
+    OK(glmstep_set_unknown_indices(h, 3, (int[]){1, 1, 2}));
+    OK(start(h));
     glmstep_destroy(h);
 }
 

@@ -1,7 +1,13 @@
 //! Differential-algebraic equations: their index, and states that satisfy their algebraic equations.
 
 pub(super) mod hidden;
+mod indices;
+mod initial;
 pub(super) mod resolution;
+mod structure;
+
+pub(crate) use indices::{MAX_INDEX, TIME_SCALE_STATES, UnknownIndices};
+pub(crate) use initial::check_initial_values;
 
 use super::mass::MassSolver;
 use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
@@ -155,6 +161,17 @@ impl Constraints {
         Ok(())
     }
 
+    /// The size of the terms of each equation at (t, y).
+    fn term_sizes(&mut self, host: &mut Host, mass: &mut MassSolver, t: f64, y: &[f64]) -> Outcome<Vec<f64>> {
+        mass.factor(host, t, y)?;
+        self.factor(host, mass, t, y)?;
+        let (mut terms, mean) = (vec![0.0; y.len()], typical_size(y));
+        for (row, column, value) in self.jacobian.iter().flat_map(|jacobian| jacobian.matrix.non_zeros()) {
+            terms[row] += value.abs() * (y[column].abs() + mean);
+        }
+        Ok(terms)
+    }
+
     /// Whether `y` misses the algebraic equations by more than the round-off of their terms.
     pub fn are_violated(
         &mut self,
@@ -163,15 +180,13 @@ impl Constraints {
         t: f64,
         y: &[f64],
     ) -> Outcome<bool> {
-        let [mut residual, mut violation, mut terms] = [(); 3].map(|()| vec![0.0; y.len()]);
-        mass.factor(host, t, y)?;
-        self.factor(host, mass, t, y)?;
-        host.residual(Part::Whole, mass.point(t, y), &mut residual)?;
-        let (Some(factors), Some(jacobian)) = (mass.factors(), &self.jacobian) else { return Ok(false) };
-        let mean = typical_size(y);
-        for (row, column, value) in jacobian.matrix.non_zeros() {
-            terms[row] += value.abs() * (y[column].abs() + mean);
+        if mass.matrix().is_none() {
+            return Ok(false);
         }
+        let [mut residual, mut violation] = [(); 2].map(|()| vec![0.0; y.len()]);
+        let terms = self.term_sizes(host, mass, t, y)?;
+        host.residual(Part::Whole, mass.point(t, y), &mut residual)?;
+        let Some(factors) = mass.factors() else { return Ok(false) };
         factors.cokernel().component(&residual, &mut violation);
         Ok(match factors.cokernel() {
             Subspace::Units(rows) => {

@@ -66,6 +66,11 @@ pub trait NonlinearSystem {
         Ok(false)
     }
 
+    /// Whether the first ratios of the updates say little of what remains.
+    fn has_erratic_rates(&self) -> bool {
+        false
+    }
+
     /// Turns the `update` into the true Newton update, where J is not the derivative of F even at `x`.
     fn refine(&mut self, _x: &[f64], _residual: &[f64], _update: &mut [f64]) -> Outcome {
         Ok(())
@@ -222,6 +227,12 @@ impl Newton {
         residual: &[f64],
         update: &[f64],
     ) -> Outcome<Verdict> {
+        if system.has_erratic_rates()
+            && self.iterations < tuning::ERRATIC_ITERATIONS
+            && system.measure(update, x)?.weighted > 1.0
+        {
+            return Ok(Verdict::Continue);
+        }
         if system.is_negligible(x, residual)? {
             return Ok(Verdict::Converged);
         }

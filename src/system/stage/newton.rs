@@ -7,7 +7,7 @@ use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
     Accuracy, Contraction, Linearise, Newton, NonlinearSystem, UpdateSize, measure_contraction, tuning,
 };
-use crate::system::{Host, Point};
+use crate::system::{Host, Point, UnknownIndices};
 use crate::tableau::Part;
 
 /// Equations for one or more stage values, which lie one after another. Dirichlet entries never change.
@@ -257,6 +257,10 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         for (y, displacement) in y.chunks(n).zip(displacement.chunks_mut(n)) {
             probing_displacement(self.host, y, displacement);
         }
+        // Any displacement shows in the unknowns of index 2 and 3 divided by powers of the step, so they are left out.
+        if let Some(indices @ UnknownIndices::Each { .. }) = &self.host.equation.unknown_indices {
+            indices.scale(0.0, &mut displacement);
+        }
         let contraction = measure_contraction(self, y, residual, &displacement, self.jacobian.solve_error());
         self.host.work.give([displacement]);
         // The displaced state may lie outside the operators' domain.
@@ -273,6 +277,11 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         let fraction =
             if self.jacobian.reuses_convergence_rate() { 1.0 } else { tuning::ONE_STEP_RESIDUAL_FRACTION };
         Ok(Some(lambda.abs() * self.measure(residual, y)?.weighted / fraction))
+    }
+
+    /// At index 3 an error passes from the multipliers to the positions and back, and shrinks only over both.
+    fn has_erratic_rates(&self) -> bool {
+        self.host.equation.highest_index() > 2 && self.host.iteration_weights().is_some()
     }
 
     fn is_round_off(&mut self, update: &[f64], y: &[f64]) -> Outcome<bool> {

@@ -10,7 +10,7 @@ use crate::system::newton::{UpdateSize, tuning};
 pub(super) struct UpdateNorm<'a> {
     /// The last accepted state, which gives a size to an unknown that passes through zero.
     pub last_state: Option<&'a [f64]>,
-    /// At index 2, the algebraic unknowns.
+    /// At index 2, the algebraic unknowns as they are now, since the null space of M may turn.
     pub algebraic: Option<&'a Subspace>,
     /// Whether the scheme couples its stages.
     pub coupled: bool,
@@ -23,13 +23,20 @@ impl UpdateNorm<'_> {
         if let Some(weights) = host.iteration_weights() {
             return self.against_tolerances(host, weights, update, y);
         }
-        let Some(algebraic) = self.algebraic else { return self.against_state(host, update, y) };
-        // The round-off in algebraic unknowns of index 2 grows as 1/h, so their updates are multiplied by h (Hairer and
-        // Wanner, Solving ODEs II, VII.4).
+        let Some(indices) = &host.equation.unknown_indices else {
+            return self.against_state(host, update, y);
+        };
+        // The round-off in unknowns of index k grows as 1/hᵏ⁻¹, so their updates are multiplied by hᵏ⁻¹
+        // (Hairer and Wanner, Solving ODEs II, VII.4).
         let (mut scaled, mut component) = (host.work.copy_of(update), host.work.take());
-        for stage in scaled.chunks_mut(component.len().max(1)) {
-            algebraic.component(stage, &mut component);
-            axpy(host.span.h.abs().min(1.0) - 1.0, &component, stage);
+        let factor = host.span.h.abs().min(1.0);
+        if let Some(algebraic) = self.algebraic.filter(|_| indices.highest() == 2) {
+            for stage in scaled.chunks_mut(component.len().max(1)) {
+                algebraic.component(stage, &mut component);
+                axpy(factor - 1.0, &component, stage);
+            }
+        } else {
+            indices.scale(factor, &mut scaled);
         }
         let size = self.against_state(host, &scaled, y);
         host.work.give([scaled, component]);
@@ -49,7 +56,8 @@ impl UpdateNorm<'_> {
         let mut start = 0;
         while start < y.len() {
             let stage = &y[start..start + n];
-            squares += weights.squares(&update[start..start + n], stage, self.last_state.unwrap_or(stage));
+            let before = self.last_state.unwrap_or(stage);
+            squares += host.error_squares(weights, &update[start..start + n], stage, before);
             start += n;
         }
         let state_squares = if self.coupled { weights.squares(&y[..n], y, y) } else { 0.0 };
