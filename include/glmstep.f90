@@ -429,6 +429,20 @@ module glmstep
       integer(c_size_t), value :: count
       integer(c_int), intent(in) :: indices(*)
     end function
+    integer(c_int) function glmstep_set_variable_bounds(handle, count, lower, upper) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: count
+      real(c_double), intent(in) :: lower(*)
+      real(c_double), intent(in) :: upper(*)
+    end function
+    integer(c_int) function glmstep_set_unknown_bounds(handle, count, lower, upper) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: count
+      real(c_double), intent(in) :: lower(*)
+      real(c_double), intent(in) :: upper(*)
+    end function
     integer(c_int) function glmstep_set_solver_tolerance(handle, tolerance) bind(c)
       import
       type(c_ptr), value :: handle

@@ -401,6 +401,13 @@ int glmstep_set_unknown_tolerances(glmstep_handle handle, size_t count, const do
 // indices are found from the structure of the matrices, where there is a direct solver.
 int glmstep_set_unknown_indices(glmstep_handle handle, size_t count, const int *indices);
 
+// Keeps each of the `count` variables within its bounds. A null array or an infinite value stands for none. With many
+// ranks every rank must call it.
+int glmstep_set_variable_bounds(glmstep_handle handle, size_t count, const double *lower, const double *upper);
+
+// The same for each of the `count` unknowns.
+int glmstep_set_unknown_bounds(glmstep_handle handle, size_t count, const double *lower, const double *upper);
+
 // The relative accuracy at which the library's iterations stop when the step is fixed. The default is round-off.
 int glmstep_set_solver_tolerance(glmstep_handle handle, double tolerance);
 

@@ -129,6 +129,18 @@ pub enum Cause {
         /// Which iteration.
         iteration: &'static str,
     },
+    /// The step would take an unknown out of its bounds.
+    #[error("{} would leave its bounds, which a shorter step may avoid", name_unknown(*unknown))]
+    OutOfBounds {
+        /// Its position in this rank's state, where that is known.
+        unknown: Option<usize>,
+    },
+    /// The host has put an unknown outside its bounds, or the equation drives out one that cannot be held on its bound.
+    #[error("{} is driven out of its bounds, whatever the step", name_unknown(*unknown))]
+    DrivenOutOfBounds {
+        /// Its position in this rank's state, unless it is on another rank.
+        unknown: Option<usize>,
+    },
     /// The step failed on another rank.
     #[error("it failed on another rank")]
     OtherRank {
@@ -170,14 +182,21 @@ pub enum Cause {
     NonFiniteDerivative,
 }
 
+fn name_unknown(unknown: Option<usize>) -> String {
+    unknown.map_or("an unknown".into(), |unknown| format!("unknown {unknown}"))
+}
+
 impl Cause {
     /// Whether the same step may succeed when it is made smaller.
     pub fn may_retry(&self) -> bool {
         match self {
-            Self::NonFinite | Self::Singular { .. } | Self::Diverged { .. } => true,
+            Self::NonFinite | Self::Singular { .. } | Self::Diverged { .. } | Self::OutOfBounds { .. } => {
+                true
+            }
             Self::Operator { error, .. } => error.asks_for_retry(),
             Self::OtherRank { retry } => *retry,
             Self::OutOfMemory { .. }
+            | Self::DrivenOutOfBounds { .. }
             | Self::StepTooSmall { .. }
             | Self::Budget { .. }
             | Self::EventsPileUp { .. }

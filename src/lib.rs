@@ -70,7 +70,7 @@ pub use operators::{
 };
 pub use scheme::{Catalogue, Family, SchemeError, SchemeName, TimeIntegrationScheme};
 pub use solution::{HistoryEntry, Options, Solution, replace_file};
-pub use state::{Layout, State, Tolerance, Tolerances, as_complex, as_complex_mut};
+pub use state::{Bound, Layout, State, Tolerance, Tolerances, as_complex, as_complex_mut};
 pub use system::{JacobianMismatch, Statistics, check_jacobian};
 pub use tableau::{Input, Part, Tableau};
 

@@ -7,7 +7,7 @@ use super::callbacks::{glmstep_dirichlet_fn, outcome};
 use super::handle::{glmstep_handle, rebuild};
 use super::status::Result;
 use crate::drive::{Control, Controller, FinalTime};
-use crate::{Imposition, Lifting, Options, Tolerance, Tolerances};
+use crate::{Bound, Imposition, Lifting, Options, Tolerance, Tolerances};
 
 /// Each stage value takes the Dirichlet data at its time.
 pub const GLMSTEP_IMPOSE_VALUES: c_int = 0;
@@ -146,6 +146,55 @@ pub unsafe extern "C" fn glmstep_set_unknown_indices(
         let indices = unsafe { array("indices", indices, count)? };
         indices.iter().map(|&index| u8::try_from(index).map_err(|_| unknown("index", index))).collect()
     })
+}
+
+/// # Safety
+/// `lower` and `upper` are null or have `count` values.
+unsafe fn set_bounds(
+    handle: glmstep_handle,
+    kind: fn(Vec<f64>) -> Bound,
+    count: usize,
+    lower: *const f64,
+    upper: *const f64,
+) -> c_int {
+    let side = |name, values: *const f64, none: f64| -> Result<Bound> {
+        Ok(if values.is_null() {
+            Bound::All(none)
+        } else {
+            // SAFETY: the caller's promise.
+            kind(unsafe { array(name, values, count)? }.to_vec())
+        })
+    };
+    option(
+        handle,
+        |options, (lower, upper): (Bound, Bound)| options.lower_bounds(lower).upper_bounds(upper),
+        || Ok((side("lower", lower, f64::NEG_INFINITY)?, side("upper", upper, f64::INFINITY)?)),
+    )
+}
+
+/// Keeps each of the `count` variables within its bounds. A null array or an infinite value stands for none. With many
+/// ranks every rank must call it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn glmstep_set_variable_bounds(
+    handle: glmstep_handle,
+    count: usize,
+    lower: *const f64,
+    upper: *const f64,
+) -> c_int {
+    // SAFETY: each is null or has `count` values.
+    unsafe { set_bounds(handle, Bound::PerVariable, count, lower, upper) }
+}
+
+/// The same for each of the `count` unknowns.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn glmstep_set_unknown_bounds(
+    handle: glmstep_handle,
+    count: usize,
+    lower: *const f64,
+    upper: *const f64,
+) -> c_int {
+    // SAFETY: each is null or has `count` values.
+    unsafe { set_bounds(handle, Bound::PerUnknown, count, lower, upper) }
 }
 
 /// The relative accuracy at which the library's iterations stop when the step is fixed. The default is round-off.

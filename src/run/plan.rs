@@ -6,7 +6,7 @@ use super::switching::{Switching, align_stops};
 use super::warnings::warn;
 use crate::drive::{Control, Controller, FinalTime, Integrator, time_after};
 use crate::session::{Location, Session, SolverInfo, TimeSettings};
-use crate::{Options, Solution, TimeIntegrationScheme, Tolerance, Tolerances};
+use crate::{Bound, Options, Solution, TimeIntegrationScheme, Tolerance, Tolerances};
 
 /// The default of `AbsTol`/`RelTol`, as in SciPy's `solve_ivp`, whose defaults are 1e-6 and 1e-3.
 const DEFAULT_ABSOLUTE_RATIO: f64 = 1e-3;
@@ -39,11 +39,13 @@ pub struct Plan {
     stops: Vec<f64>,
     location: Location,
     /// The settings that do not depend on the step.
+    /// The lower and the upper bound of each variable.
+    bounds: Option<[Vec<f64>; 2]>,
     control: Control,
 }
 
 impl Plan {
-    pub fn new(session: &Session, scheme: &TimeIntegrationScheme, model: &mut impl Model) -> Result<Self> {
+    pub fn new<M: Model>(session: &Session, scheme: &TimeIntegrationScheme, model: &mut M) -> Result<Self> {
         let settings = session.time_settings()?;
         let stable_step = model.stable_step(scheme)?;
         let start = settings.start;
@@ -69,6 +71,13 @@ impl Plan {
         if !adaptive && (settings.min_step.is_some() || settings.max_step.is_some()) {
             warn("MinStep and MaxStep are not used, since the step is fixed");
         }
+        let bounds = session.bounds()?;
+        if bounds.is_some() && !M::IS_ODE {
+            return Err(missing(
+                "LowerBound and UpperBound are for ODEs: a PDE's unknowns are modal coefficients",
+            )
+            .into());
+        }
         let mut output_times = session.output_times()?;
         for time in &mut output_times {
             if (*time - end).abs() <= ROUND_OFF * start.abs().max(end.abs()) {
@@ -91,6 +100,7 @@ impl Plan {
         }
         Ok(Self {
             settings,
+            bounds,
             end,
             step,
             stable_step,
@@ -156,6 +166,9 @@ impl Plan {
         let mut options = Options::new();
         if let Some(lifting) = lifting {
             options = options.lifting(lifting);
+        }
+        if let Some([lower, upper]) = self.bounds.clone() {
+            options = options.lower_bounds(Bound::PerVariable(lower)).upper_bounds(Bound::PerVariable(upper));
         }
         if self.settings.is_adaptive() {
             let (relative, absolute) = self.tolerances(state.values(), model.names().len());

@@ -14,6 +14,7 @@
 //! # Ok::<(), glmstep::session::SessionError>(())
 //! ```
 
+mod bounds;
 mod error;
 mod events;
 mod files;

@@ -1,5 +1,6 @@
 //! The parameters that control the time integration, and the lists of stop and output times.
 
+use super::bounds::bounded_variable;
 use super::{Element, Parameters, Result, Session, Source};
 use crate::text::{excerpt, nearest};
 
@@ -224,9 +225,11 @@ pub(super) fn settings_like(name: &str) -> Vec<String> {
     }
 }
 
-/// Whether a parameter of this name, in any letter case, is one of the [`TimeSettings`].
+/// Whether a parameter of this name, in any letter case, is one of the [`TimeSettings`] or a bound.
 pub fn is_time_setting(name: &str) -> bool {
-    SETTINGS.iter().any(|setting| setting.eq_ignore_ascii_case(name)) || tolerance_variable(name).is_some()
+    SETTINGS.iter().any(|setting| setting.eq_ignore_ascii_case(name))
+        || tolerance_variable(name).is_some()
+        || bounded_variable(name).is_some()
 }
 
 /// The `u` of `AbsTol_u`.

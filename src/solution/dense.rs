@@ -241,6 +241,7 @@ impl DenseOutput {
             cx.constrain_state(t, out)?;
             cx.host.sum(&mut [])?;
         }
+        cx.project_on_bounds(out);
         Ok(())
     }
 

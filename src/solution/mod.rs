@@ -133,10 +133,11 @@ impl Solution {
     pub fn reset(&mut self, t: f64, state: &[f64], operators: &mut dyn Operators) -> Result<()> {
         self.validate_operators(operators)?;
         let (given, size) = (state.len(), self.equation().size);
-        let mut checked = check_initial_state(t, state);
+        let mut checked = Ok(());
         if given != size {
             checked = Err(Error::invalid("initial state", format!("it has {given} values, not {size}")));
         }
+        let checked = checked.and_then(|()| check_initial_state(t, state, &self.equation().settings));
         let mut refusals = [f64::from(checked.is_err())];
         self.sum(&mut refusals, operators).map_err(|cause| self.failure(cause))?;
         checked?;

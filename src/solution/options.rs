@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::linalg::MIN_VALUES_PER_THREAD;
 use crate::operators::{Lifting, Provides};
 use crate::scheme::TimeIntegrationScheme;
-use crate::state::{ErrorWeights, Layout, Tolerances};
+use crate::state::{Bound, Bounds, ErrorWeights, Layout, Tolerances};
 use crate::system::{Settings, UnknownIndices};
 
 /// About 18 round-offs, which a converged iteration reaches in spite of the rounding of its own sums.
@@ -17,6 +17,8 @@ pub struct Options {
     lifting: Option<Lifting>,
     tolerances: Option<Tolerances>,
     unknown_indices: Option<Vec<u8>>,
+    lower_bounds: Option<Bound>,
+    upper_bounds: Option<Bound>,
     solver_tolerance: Option<f64>,
     threads: Option<usize>,
     pub(super) dense_output: bool,
@@ -45,6 +47,17 @@ impl Options {
     /// of the matrices, where there is a direct solver. With many ranks every rank must declare its own.
     pub fn unknown_indices(self, indices: Vec<u8>) -> Self {
         Self { unknown_indices: Some(indices), ..self }
+    }
+
+    /// Keeps the steps, Newton's iterates and dense output at or above a number or a [`Bound`]. Error control shortens a
+    /// step that would go below it, and a fixed step fails. With many ranks give every rank bounds, even infinite ones.
+    pub fn lower_bounds(self, bounds: impl Into<Bound>) -> Self {
+        Self { lower_bounds: Some(bounds.into()), ..self }
+    }
+
+    /// The counterpart of [`lower_bounds`](Self::lower_bounds).
+    pub fn upper_bounds(self, bounds: impl Into<Bound>) -> Self {
+        Self { upper_bounds: Some(bounds.into()), ..self }
     }
 
     /// The relative accuracy at which the library's iterations stop when the step is fixed. The default, 4e-15,
@@ -97,6 +110,7 @@ impl Options {
         }
         Ok(Settings {
             scheme: scheme.name().to_string(),
+            bounds: Bounds::new(self.lower_bounds.as_ref(), self.upper_bounds.as_ref(), &layout)?,
             layout,
             lifting: self.lifting.clone(),
             weights,

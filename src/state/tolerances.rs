@@ -108,6 +108,11 @@ impl ErrorWeights {
         self.relative.iter().copied().fold(0.0, f64::max)
     }
 
+    /// The allowed error of an `unknown` that has this `value`.
+    pub fn allowed_at(&self, unknown: usize, value: f64) -> f64 {
+        self.absolute[unknown] + self.relative[unknown] * value.abs()
+    }
+
     /// The allowed error of each unknown at the state `y`.
     #[inline]
     pub fn allowed(&self, y: &[f64]) -> impl Iterator<Item = f64> {

@@ -1,6 +1,6 @@
 //! A stepper joined to an equation.
 
-use super::{History, Properties, StepMode, Stepper, index};
+use super::{Attempted, History, Properties, StepMode, Stepper, index};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::{Reduce, all_finite};
 use crate::operators::{Imposition, Operators};
@@ -11,6 +11,7 @@ use crate::system::{
     Context, Index, IterationPolicy, Settings, Span, StageObserver, System, TIME_SCALE_STATES,
     check_initial_values,
 };
+use crate::tableau::Input;
 
 /// A scheme whose stiff gain is within this of 1 neither damps nor amplifies an infinitely stiff component.
 const NEUTRAL_GAIN: f64 = 1e-3;
@@ -48,7 +49,8 @@ impl Engine {
         }
         let accepts_at_once = properties.history != History::Full
             && !equation.is_distributed()
-            && !equation.imposes_derivatives();
+            && !equation.imposes_derivatives()
+            && equation.settings.bounds.is_none();
         Ok(Self {
             scheme: scheme.clone(),
             system,
@@ -76,7 +78,7 @@ impl Engine {
             if let Some(lifting) = settings.lifting.as_mut().filter(|_| grows_when_stiff()) {
                 lifting.imposition = Imposition::StageDerivatives;
             }
-            check_initial_state(t, &y).map(|()| settings)
+            check_initial_state(t, &y, &settings).map(|()| settings)
         });
         let mut system = System::start(settings, t, operators)?;
         system.classify(t, &y, operators).map_err(failed)?;
@@ -124,9 +126,11 @@ impl Engine {
     pub fn reinitialise(&mut self, t: f64, operators: &mut dyn Operators) -> Outcome {
         self.system.restart();
         let mut cx = self.system.context(operators, Span::new(t, 0.0));
-        let mut constrained = cx.host.equation.has_constraints().then(|| self.stepper.state().to_vec());
+        let may_change = cx.host.equation.has_constraints() || cx.host.equation.settings.bounds.is_some();
+        let mut constrained = may_change.then(|| self.stepper.state().to_vec());
         if let Some(y) = &mut constrained {
             cx.constrain_state(t, y)?;
+            cx.admit_within_bounds(y)?;
         }
         if !all_finite(constrained.as_deref().unwrap_or(self.stepper.state())) {
             cx.host.fail_locally(Cause::NonFinite)?;
@@ -239,6 +243,9 @@ impl Engine {
         cx.observer = observer;
         cx.begin_attempt();
         match &mut self.tape {
+            None if cx.host.equation.settings.bounds.is_some() => {
+                attempt_within_bounds(&self.scheme, &mut *self.stepper, &mut cx)?
+            }
             None => self.stepper.attempt(&mut cx)?,
             Some(tape) => record(&mut *self.stepper, &mut cx, tape)?,
         }
@@ -373,6 +380,29 @@ fn no_memory(_: Error) -> Cause {
     Cause::OutOfMemory { what: "trial steps" }
 }
 
+/// Whether the scheme may disturb an unknown that lies on a bound with no rate: by a history that holds more than states,
+/// by first guesses from past stages, or by relying on the Jacobian there, which is often infinite.
+fn is_restless(scheme: &TimeIntegrationScheme, properties: Properties) -> bool {
+    (properties.history != History::None && !properties.has_variable_order)
+        || matches!(scheme.family(), Family::Rosenbrock | Family::FullyImplicit)
+        || scheme.tableau().is_some_and(|tableau| tableau.inputs.contains(&Input::GlobalError))
+}
+
+#[inline(never)]
+fn attempt_within_bounds(
+    scheme: &TimeIntegrationScheme,
+    stepper: &mut dyn Stepper,
+    cx: &mut Context,
+) -> Outcome {
+    cx.prepare_bounds(stepper.state(), is_restless(scheme, stepper.properties()))?;
+    if let Err(cause) = stepper.attempt(cx) {
+        return cx.explain_failure(cause, stepper.state());
+    }
+    cx.set_stage(0);
+    let Attempted { state, candidate, .. } = stepper.attempted();
+    cx.enforce_bounds(state, candidate)
+}
+
 /// An attempt that is written on the tape.
 #[inline(never)]
 fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outcome {
@@ -386,13 +416,13 @@ fn record(stepper: &mut dyn Stepper, cx: &mut Context, tape: &mut Tape) -> Outco
     stepper.record(cx, tape)
 }
 
-pub(crate) fn check_initial_state(t: f64, y: &[f64]) -> Result<()> {
+pub(crate) fn check_initial_state(t: f64, y: &[f64], settings: &Settings) -> Result<()> {
     if !t.is_finite() {
         return Err(Error::invalid("initial time", format!("{t} is not finite")));
     }
     match y.iter().position(|value| !value.is_finite()) {
         Some(place) => Err(Error::invalid("initial state", format!("unknown {place} is {}", y[place]))),
-        None => Ok(()),
+        None => settings.bounds.as_ref().map_or(Ok(()), |bounds| bounds.check_initial_state(y)),
     }
 }
 

@@ -72,7 +72,7 @@ pub(super) fn agree_to_start(
         let settings = &equation.settings;
         let imposition = equation.lifting().map(|lifting| lifting.imposition);
         let options = (&settings.scheme, imposition, policy, settings.solver_tolerance);
-        let options = (options, settings.unknown_indices.is_some());
+        let options = (options, settings.unknown_indices.is_some(), settings.bounds.is_some());
         let choices =
             format!("{t:?} {options:?} {:?}", (equation.provides, equation.mass, &equation.linear_solver));
         let checksum = crc32fast::hash(choices.as_bytes());

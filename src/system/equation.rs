@@ -4,7 +4,7 @@ use super::UnknownIndices;
 use crate::error::{Error, Result};
 use crate::linalg::{Structure, all_finite};
 use crate::operators::{Imposition, Lifting, LinearPart, LinearSolver, Mass, Operators, Provides};
-use crate::state::{ErrorWeights, Layout};
+use crate::state::{Bounds, ErrorWeights, Layout};
 use crate::tableau::Part;
 
 /// GMRES keeps at most this many basis vectors. More is taken for a mistake.
@@ -19,6 +19,7 @@ pub(crate) struct Settings {
     pub lifting: Option<Lifting>,
     /// The tolerances of error control, if there are any.
     pub weights: Option<ErrorWeights>,
+    pub bounds: Option<Bounds>,
     /// The index that the host has declared for each unknown.
     pub unknown_indices: Option<Vec<u8>>,
     /// The relative accuracy of iterations in a fixed step.
@@ -80,7 +81,11 @@ impl Equation {
         check_linear_solver(linear_solver.as_ref(), provides)?;
 
         let mut explicit_only = [false; 3];
-        if mass.is_none() && settings.lifting.is_none() && provides.contains(Provides::EXPLICIT) {
+        if mass.is_none()
+            && settings.lifting.is_none()
+            && settings.bounds.is_none()
+            && provides.contains(Provides::EXPLICIT)
+        {
             explicit_only[Part::Explicit as usize] = true;
             explicit_only[Part::Whole as usize] = !(provides.contains(Provides::IMPLICIT) || linear_matrix);
         }

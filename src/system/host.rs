@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use super::bounds::Held;
 use super::communicator::Communicator;
 use super::newton::Target;
 use super::{Equation, IterationPolicy, Statistics};
@@ -50,6 +51,11 @@ pub(crate) struct Point<'a> {
 pub(super) struct StepConditions {
     /// One over the time scale of the state, where there are unknowns of index 2 or 3.
     pub rate_of_change: f64,
+    pub held: Held,
+    /// Whether the steps repeat a part of another system's step.
+    pub is_trial: bool,
+    /// Whether the operators are being called [as a linear map](Host::as_linear_map).
+    pub is_linear_map: bool,
 }
 
 /// The host's operators for the length of one step, with what is needed to call them.
@@ -143,6 +149,14 @@ impl<'a> Host<'a> {
     /// `out` = E, I or their sum, with no mass matrix or lifting. A term that the host lacks is zero.
     #[inline]
     pub fn term(&mut self, part: Part, t: f64, y: &[f64], out: &mut [f64]) -> Outcome {
+        if self.equation.settings.bounds.is_some() {
+            return self.within_bounds(y, out, |host, y, out| host.unbounded_term(part, t, y, out));
+        }
+        self.unbounded_term(part, t, y, out)
+    }
+
+    #[inline]
+    fn unbounded_term(&mut self, part: Part, t: f64, y: &[f64], out: &mut [f64]) -> Outcome {
         let implicit =
             part != Part::Explicit && (self.equation.has(Provides::IMPLICIT) || self.equation.linear_matrix);
         match (self.equation.includes_explicit(part), implicit) {
@@ -190,9 +204,16 @@ impl<'a> Host<'a> {
             return Ok(());
         }
         if self.equation.has(Provides::RESIDUAL) {
-            self.statistics.residual += 1;
-            let result = self.operators.residual(t, y, ydot, out);
-            self.check("residual", result)?;
+            let residual = |host: &mut Self, y: &[f64], out: &mut [f64]| {
+                host.statistics.residual += 1;
+                let result = host.operators.residual(t, y, ydot, out);
+                host.check("residual", result)
+            };
+            if self.equation.settings.bounds.is_some() {
+                self.within_bounds(y, out, residual)?;
+            } else {
+                residual(self, y, out)?;
+            }
         } else {
             self.mass_product(t, ydot, out)?;
         }

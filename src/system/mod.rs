@@ -12,6 +12,7 @@
 //! | `JacobianCache` | The Jacobian, its age, and the factors of M − λJ |
 //! | `StageSolver` | The method for stage equations, and the states that first guesses come from |
 
+mod bounds;
 mod communicator;
 mod context;
 mod dae;
@@ -180,6 +181,8 @@ impl System {
     /// Takes trial steps under the conditions of the last attempt of `other`.
     pub fn share_conditions(&mut self, other: &Self) {
         self.conditions.rate_of_change = other.conditions.rate_of_change;
+        self.conditions.held.clone_from(&other.conditions.held);
+        self.conditions.is_trial = true;
     }
 
     pub fn set_policy(&mut self, policy: &'static IterationPolicy) {
@@ -213,6 +216,10 @@ impl System {
     pub fn accept<'a>(&mut self, t: f64, y: impl FnOnce() -> &'a [f64]) {
         if self.solvers.stages.has_memory() {
             self.solvers.stages.accept(t, y());
+            // A checkpoint could not tell which unknowns were held when the Jacobian was taken.
+            if self.conditions.held.is_any() {
+                self.solvers.stages.invalidate_jacobian();
+            }
         }
     }
 

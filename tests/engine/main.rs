@@ -2,6 +2,7 @@
 
 mod algebra;
 mod bad_input;
+mod bounds;
 mod checkpoints;
 mod control;
 mod dae;

@@ -164,3 +164,20 @@ fn bad_input_is_a_typed_error() {
         assert!(Study::new(decay("")).levels(levels).execute().unwrap_err().is_bad_input());
     }
 }
+
+#[test]
+fn parameters_bound_a_variable() {
+    let bounded =
+        |name: &str, value: f64| decay("").scheme("rk:5dp").tolerances(1e-6, 1e-6).parameter(name, value);
+    assert_eq!(y(&bounded("LowerBound_y", 0.5).execute().unwrap()), 0.5);
+    for (run, words) in [
+        (bounded("UpperBound_y", 0.5), "initial state"),
+        (bounded("LowerBound_z", 0.0), "`z`"),
+        (bounded("LowerBound_y", 2.0).parameter("UpperBound_y", 1), "must be below"),
+        (bounded("LowerBound_y", 0.0).sensitivity("k"), "bounds"),
+        (decay("").parameter("LowerBound_y", 0.5), "leave its bounds"),
+    ] {
+        let error = run.execute().unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}

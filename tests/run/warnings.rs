@@ -82,4 +82,32 @@ fn warnings_reach_the_report_and_the_log() {
         ControlFlow::Continue(())
     };
     assert_warnings(&decay("").execute_with(&mut meanwhile).unwrap().warnings, &[]);
+
+    // A start off the constraints is reported, and one on them is not, whatever the guess of the multiplier.
+    let (position, velocity) = ("x^2 + y^2 - 1", "x*u + y*v");
+    let warnings = |constraint, start| pendulum(constraint, start).execute().unwrap().warnings;
+    assert_warnings(&warnings(velocity, [0.6, -0.8, 0.8, 0.6]), &[]);
+    assert_warnings(&warnings(velocity, [0.6, -0.8, 0.8, 0.5]), &["initial state misses the constraints"]);
+    assert_warnings(&warnings(position, [0.6, -0.8, 0.8, 0.6]), &["index 3"]);
+    assert_warnings(&warnings(position, [0.6, -0.81, 0.0, 0.0]), &["index 3", "misses the constraints"]);
+    assert_warnings(&warnings(position, [0.6, -0.8, 0.8, 0.5]), &["index 3", "misses the derivative"]);
+}
+
+fn pendulum(constraint: &str, [x, y, u, v]: [f64; 4]) -> Run {
+    Run::from_xml(format!(
+        "<NEKTAR><CONDITIONS>
+           <SOLVERINFO><I PROPERTY='EQTYPE' VALUE='ODE'/></SOLVERINFO>
+           <PARAMETERS><P>TimeStep = 0.01</P><P>FinTime = 0.1</P></PARAMETERS>
+           <VARIABLES><V>x</V><V>y</V><V>u</V><V>v</V><V>L</V></VARIABLES>
+           <FUNCTION NAME='InitialConditions'>
+             <E VAR='x' VALUE='{x}'/><E VAR='y' VALUE='{y}'/><E VAR='u' VALUE='{u}'/><E VAR='v' VALUE='{v}'/>
+             <E VAR='L' VALUE='0'/>
+           </FUNCTION>
+           <FUNCTION NAME='Residual'>
+             <E VAR='x' VALUE='x_t - u'/><E VAR='y' VALUE='y_t - v'/>
+             <E VAR='u' VALUE='u_t + L*x'/><E VAR='v' VALUE='v_t + L*y + 1'/><E VAR='L' VALUE='{constraint}'/>
+           </FUNCTION>
+         </CONDITIONS></NEKTAR>"
+    ))
+    .scheme("RadauIIA(3)")
 }

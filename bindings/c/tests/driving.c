@@ -113,7 +113,22 @@ static void events_and_checkpoints(void) {
     glmstep_destroy(pair[1]);
 }
 
+// The first unknown falls to its bound and is held there. The others never meet theirs.
+static void bounds(void) {
+    glmstep_handle h = bare("rk:5dp");
+    OK(glmstep_set_implicit(h, decay, NULL));
+    OK(glmstep_set_tolerances(h, 1e-8, 1e-8));
+    OK(glmstep_set_variable_bounds(h, 2, NULL, (double[]){INFINITY, 2.5}));
+    FAILS(start(h), GLMSTEP_INVALID, "bound");
+    OK(glmstep_set_unknown_bounds(h, 3, (double[]){0.75, 0, -INFINITY}, NULL));
+    OK(start(h));
+    OK(glmstep_integrate(h, 1));
+    CHECK(unknown(h, 0) == 0.75 && fabs(unknown(h, 2) - exact(3, 1)) < 1e-6);
+    glmstep_destroy(h);
+}
+
 int main(void) {
+    bounds();
     control();
     fixed_steps();
     limits();

@@ -25,6 +25,7 @@ pub(super) fn check_equation(equation: &Equation) -> Result<()> {
         _ if equation.has(Provides::PROJECTION) => {
             "sensitivities do not pass through a `projection`; give Dirichlet data as a `Lifting`"
         }
+        _ if equation.settings.bounds.is_some() => "sensitivities do not pass through bounds on the unknowns",
         Index::Higher => "sensitivities need an equation of index 0 or 1",
         Index::Unknown => {
             return Err(equation.missing("linear_solver", "the sensitivities of a DAE need a direct one"));

@@ -40,13 +40,13 @@ impl Operator {
     fn set_time(&mut self, cx: &mut Context, t: f64) -> Outcome {
         self.t = t;
         self.argument.fill(0.0);
-        cx.host.term(Part::Implicit, t, &self.argument, &mut self.offset)
+        cx.host.as_linear_map(|host| host.term(Part::Implicit, t, &self.argument, &mut self.offset))
     }
 
     /// `out` = `factor` L x.
     fn product(&mut self, cx: &mut Context, factor: f64, x: &[f64], out: &mut [f64]) -> Outcome {
         scaled(self.gain, x, &mut self.argument);
-        cx.host.term(Part::Implicit, self.t, &self.argument, out)?;
+        cx.host.as_linear_map(|host| host.term(Part::Implicit, self.t, &self.argument, out))?;
         let factor = factor / self.gain;
         out.iter_mut().zip(&self.offset).for_each(|(out, offset)| *out = factor * (*out - offset));
         Ok(())
@@ -79,7 +79,7 @@ impl Affine {
             let t = cx.span().at(j as f64 / degree as f64);
             q.fill(0.0);
             cx.impose_dirichlet(t, q)?;
-            cx.host.term(Part::Implicit, t, q, source)?;
+            cx.host.as_linear_map(|host| host.term(Part::Implicit, t, q, source))?;
             cx.solve_mass(t, q, source)?;
             size += norm1(source);
         }

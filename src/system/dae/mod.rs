@@ -9,6 +9,7 @@ mod structure;
 pub(crate) use indices::{MAX_INDEX, TIME_SCALE_STATES, UnknownIndices};
 pub(crate) use initial::check_initial_values;
 
+use super::bounds::iterates;
 use super::mass::MassSolver;
 use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Host, Index, assembly};
@@ -120,6 +121,7 @@ impl Constraints {
     ) -> Outcome {
         self.solved_in_attempt = true;
         mass.factor(host, t, y)?;
+        confine_algebraic(host, mass, y);
         let mut problem = Consistency { constraints: self, host, mass, t, state_size: norm1(y) };
         let given = problem.host.work.copy_of(y);
         let mut newton = Newton::damped();
@@ -128,6 +130,7 @@ impl Constraints {
         if may_retry(&outcome) && (newton.iterations() == 0 || problem.host.span.h == 0.0) {
             for guess in other_guesses(problem.mass, &given) {
                 y.copy_from_slice(&guess);
+                confine_algebraic(problem.host, problem.mass, y);
                 if Newton::damped().solve(&mut problem, y).is_ok() {
                     outcome = Ok(());
                     break;
@@ -232,6 +235,15 @@ impl NonlinearSystem for Consistency<'_, '_> {
         Ok(0.0)
     }
 
+    /// Only algebraic unknowns move, so a differential one that is outside its bounds stays for the step's own check.
+    fn trim(&mut self, y: &[f64], update: &mut [f64]) -> Outcome<bool> {
+        iterates::trim(self.host, y, y, update)
+    }
+
+    fn add_cut(&self, update: &[f64], y: &mut [f64]) {
+        iterates::add_cut_multiple(self.host, update, y);
+    }
+
     fn measure(&mut self, update: &[f64], y: &[f64]) -> Outcome<UpdateSize> {
         let mut algebraic = self.host.work.copy_of(y);
         if let Some(factors) = self.mass.factors() {
@@ -242,6 +254,18 @@ impl NonlinearSystem for Consistency<'_, '_> {
         self.host.work.give([algebraic]);
         let size = norm1(update);
         Ok(UpdateSize { weighted: size / (target + f64::MIN_POSITIVE), relative: Some(size / norm1(y)) })
+    }
+}
+
+/// Brings the guess of the algebraic unknowns within their bounds.
+fn confine_algebraic(host: &mut Host, mass: &MassSolver, y: &mut [f64]) {
+    if let (Some(_), Some(Subspace::Units(unknowns))) =
+        (&host.equation.settings.bounds, mass.factors().map(MassFactors::kernel))
+    {
+        let mut confined = host.work.copy_of(y);
+        iterates::confine_guess(host, None, &mut confined);
+        unknowns.iter().for_each(|&i| y[i] = confined[i]);
+        host.work.give([confined]);
     }
 }
 

@@ -75,6 +75,7 @@ pub fn jacobian(
     if host.equation.includes_explicit(part) {
         add_term_jacobian(host, Part::Explicit, at, h, colouring, out)?;
     }
+    host.conditions.held.clear_matrix(out);
     Ok(())
 }
 
@@ -210,6 +211,7 @@ fn add_differences_in_y(
             .unwrap_or(MIN_SCALE_FRACTION * typical);
         let motion = (h * at.ydot[j].abs().max(base[j].abs())).abs().min(typical);
         *increment = Difference::FORWARD.increment(at.y[j].abs().max(motion).max(floor)).copysign(at.y[j]);
+        *increment = host.inward(j, at.y[j], *increment);
     }
     add_differences(host, at.y, &base, &increments, colouring, out, function)?;
     host.work.give([base, increments]);

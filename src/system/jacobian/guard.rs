@@ -24,12 +24,13 @@ pub fn probing_displacement(host: &Host, y: &[f64], out: &mut [f64]) {
         None => out.fill(tuning::MIN_PROBE * tuning::PROBE_FLOOR * typical_size(y)),
     }
     for (i, (out, &y)) in out.iter_mut().zip(y).enumerate() {
-        // An unknown that is not controlled has a tolerance near the largest number.
+        // A host may leave an unknown uncontrolled, by a tolerance near the largest number.
         let size = if *out < 1e200 { *out } else { 0.0 }.max(tuning::MIN_PROBE * y.abs()) * irregular(i);
         let towards_zero = i.count_ones() % 2 == 1 && y.abs() > 2.0 * size;
-        *out = size.copysign(if towards_zero { -y } else { y });
+        *out = host.inward(i, y, size.copysign(if towards_zero { -y } else { y }));
     }
     host.equation.clear_dirichlet(out);
+    host.conditions.held.clear_entries(out);
 }
 
 /// Whether the `product` with the Jacobian of this part is far above a difference of the residual, in any row.

@@ -166,14 +166,15 @@ impl Base {
             let quotient = lambda / increment;
             work.iter_mut().zip(y).zip(x).for_each(|((moved, y), x)| *moved = y + increment * x);
             if equation.mass.is_none() {
-                host.term(at.part, t, &work, out)?;
+                host.as_linear_map(|host| host.term(at.part, t, &work, out))?;
                 for (((out, x), ydot), base) in out.iter_mut().zip(x).zip(ydot).zip(&self.residual) {
                     *out = sigma * x + quotient * ((ydot - *out) - base);
                 }
             } else {
                 moved_ydot.copy_from_slice(ydot);
                 axpy(sigma / quotient, x, &mut moved_ydot);
-                host.residual(at.part, Point { t, y: &work, ydot: &moved_ydot }, out)?;
+                let moved = Point { t, y: &work, ydot: &moved_ydot };
+                host.as_linear_map(|host| host.residual(at.part, moved, out))?;
                 out.iter_mut().zip(&self.residual).for_each(|(out, base)| *out = quotient * (*out - base));
             }
         } else {
@@ -185,6 +186,7 @@ impl Base {
             ];
             for (term, _) in terms.into_iter().filter(|&(_, present)| present) {
                 host.jacobian_product(term, t, y, x, &mut work)?;
+                host.conditions.held.clear_entries(&mut work);
                 axpy(-lambda, &work, out);
             }
         }

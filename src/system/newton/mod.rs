@@ -66,6 +66,16 @@ pub trait NonlinearSystem {
         Ok(false)
     }
 
+    /// Fits an `update` of `x` to the bounds where that changes little. Returns whether it still crosses one.
+    fn trim(&mut self, _x: &[f64], _update: &mut [f64]) -> Outcome<bool> {
+        Ok(false)
+    }
+
+    /// Moves `x` along an `update` that may cross a bound, and stays inside.
+    fn add_cut(&self, update: &[f64], x: &mut [f64]) {
+        axpy(1.0, update, x);
+    }
+
     /// Whether the first ratios of the updates say little of what remains.
     fn has_erratic_rates(&self) -> bool {
         false
@@ -104,6 +114,8 @@ pub struct Newton {
     /// Whether the run ended on the size of its updates, so that their rates mean something.
     has_rates: bool,
     contraction: Option<Contraction>,
+    /// Whether the last update crossed a bound.
+    is_cut: bool,
 }
 
 impl Newton {
@@ -117,6 +129,7 @@ impl Newton {
             iterations: 0,
             has_rates: false,
             contraction: None,
+            is_cut: false,
         }
     }
 
@@ -140,7 +153,13 @@ impl Newton {
         let [mut residual, mut update] = system.workspace().take_many(x.len());
         let converged = self.iterate(system, x, &mut residual, &mut update);
         system.workspace().give([residual, update]);
-        if converged? { Ok(()) } else { fail(Cause::Diverged { iteration: S::NAME }) }
+        if converged? {
+            Ok(())
+        } else if self.is_cut {
+            fail(Cause::OutOfBounds { unknown: None })
+        } else {
+            fail(Cause::Diverged { iteration: S::NAME })
+        }
     }
 
     fn iterate(
@@ -166,6 +185,20 @@ impl Newton {
                 |norm: f64| (tuning::FORCING_SAFETY / norm).clamp(tuning::MIN_FORCING, tuning::MAX_FORCING);
             let accuracy = residual_norm.map(forcing).map_or(Accuracy::Rough, Accuracy::Forcing);
             let solve_error = system.solve(residual, accuracy, update)?;
+            self.is_cut = system.trim(x, update)?;
+            if self.is_cut {
+                // The root lies beyond a bound, or the iterate is far from it. So no rate or size shows convergence.
+                let max_iterations = match self.variant {
+                    Variant::Simplified { .. } => tuning::MAX_CUT_ITERATIONS,
+                    Variant::Damped => tuning::MAX_ITERATIONS_DAMPED,
+                };
+                if self.iterations >= max_iterations {
+                    return Ok(false);
+                }
+                system.add_cut(update, x);
+                system.residual(x, residual)?;
+                continue;
+            }
             match self.variant {
                 Variant::Simplified { target, fresh } => {
                     axpy(1.0, update, x);
@@ -210,7 +243,7 @@ impl Newton {
                         },
                     };
                     if converged {
-                        axpy(1.0, update, x);
+                        system.add_cut(update, x);
                         return Ok(true);
                     }
                 }

@@ -18,6 +18,8 @@ pub const NEGLIGIBLE_UPDATE: f64 = 1e-3;
 pub const MAX_RATE_DROP: f64 = 0.3;
 /// A measured rate below this shows that the equation is linear, and is believed at once.
 pub const LINEAR_RATE: f64 = 1e-5;
+/// The simplified iteration gives up if an update still crosses a bound after so many.
+pub const MAX_CUT_ITERATIONS: usize = 3;
 /// At index 3, an iteration that is shorter than this ends only on an update that is itself within the target.
 pub const ERRATIC_ITERATIONS: usize = 3;
 /// A remembered rate lets the first update end the iteration only if it is below this.

@@ -12,6 +12,7 @@ pub(crate) use sweeps::solve_fixed_point;
 
 use self::newton::{SingleStage, StageEquations, StageProblem};
 use self::norm::UpdateNorm;
+use super::bounds::iterates;
 use super::jacobian::JacobianCache;
 use super::mass::MassSolver;
 use super::newton::{Accuracy, Contraction, NonlinearSystem};
@@ -100,6 +101,12 @@ impl StageSolver {
 
     pub fn jacobian(&mut self) -> Outcome<&mut JacobianCache> {
         self.jacobian.as_deref_mut().ok_or_else(no_jacobian)
+    }
+
+    pub fn invalidate_jacobian(&mut self) {
+        if let Some(jacobian) = &mut self.jacobian {
+            jacobian.invalidate();
+        }
     }
 
     pub fn reuse_convergence_rate(&mut self) {
@@ -262,6 +269,7 @@ pub(super) fn solve_coupled(
         // Y − Z lies in the range of A, and sweeps are slow to remove a stiff error outside it.
         y.copy_from_slice(z);
     }
+    iterates::confine_guess(&cx.host, Some(start), y);
     dirichlet::prescribe_stages(&mut cx.host, times, weights, z, y)?;
 
     let by_newton = can_use_newton(equation, block.part);

@@ -3,6 +3,7 @@
 use super::norm::UpdateNorm;
 use crate::error::{Outcome, may_retry};
 use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, scaled};
+use crate::system::bounds::iterates;
 use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
     Accuracy, Contraction, Linearise, Newton, NonlinearSystem, UpdateSize, measure_contraction, tuning,
@@ -111,6 +112,7 @@ pub(super) struct StageProblem<'a, 'h, E> {
 impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
     /// Solves from the guess in `y`. `last_ydot` is the last y′ that was found from a residual.
     pub fn solve_from(&mut self, y: &mut [f64], last_ydot: &[f64]) -> Outcome {
+        iterates::confine_guess(self.host, self.norm.last_state, y);
         let guess = self.host.work.copy_of(y);
         let age = self.jacobian.age(self.equations.part());
         let mut outcome = self.simplified(age, y);
@@ -277,6 +279,14 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         let fraction =
             if self.jacobian.reuses_convergence_rate() { 1.0 } else { tuning::ONE_STEP_RESIDUAL_FRACTION };
         Ok(Some(lambda.abs() * self.measure(residual, y)?.weighted / fraction))
+    }
+
+    fn trim(&mut self, y: &[f64], update: &mut [f64]) -> Outcome<bool> {
+        iterates::trim(self.host, self.equations.z(), y, update)
+    }
+
+    fn add_cut(&self, update: &[f64], y: &mut [f64]) {
+        iterates::add_cut_entries(self.host, update, y);
     }
 
     /// At index 3 an error passes from the multipliers to the positions and back, and shrinks only over both.
