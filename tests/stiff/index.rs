@@ -106,6 +106,16 @@ fn an_algebraic_unknown_of_index_2_is_controlled_in_any_unit_of_time() {
 }
 
 #[test]
+fn estimates_from_euler_steps_see_an_algebraic_unknown_of_index_2() {
+    for scheme in ["arkimex:1bee-implicit", "glee:BE1"] {
+        let y =
+            run(scheme, &[0.0, 0.0], 10.0, tolerances(1e-6, 1e-9), &mut capacitor(1.0, 0.0, false)).unwrap();
+        // The scheme has the first order, so its error is about the square root of the tolerance.
+        assert!((y[1] - 1.5 * 30.0_f64.cos() - 30.0_f64.sin()).abs() < 1e-2, "{scheme}: {y:?}");
+    }
+}
+
+#[test]
 fn an_index_above_3_and_bad_declarations_are_refused() {
     let mut chain = Closures::new()
         .residual(|t: f64, y, ydot, out| {

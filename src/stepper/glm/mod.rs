@@ -48,6 +48,10 @@ impl GlmStepper {
     pub fn new(phases: &[Phase], estimate: bool, y: &[f64], cx: &mut Context) -> Result<Self> {
         let equation = cx.host.equation;
         let tableaux: Vec<&Tableau> = phases.iter().map(Phase::tableau).collect();
+        // A first-order scheme compares Euler steps, which all meet the constraints. Above index 1 they may differ only
+        // in the algebraic unknowns, and the filter takes those out. Step doubling sees them.
+        let is_blind = equation.index == Index::Higher && tableaux.iter().all(|tableau| tableau.order() == 1);
+        let estimate = estimate && !is_blind;
         let phases = phases::compile_phases(
             &tableaux,
             equation.has_constraints(),

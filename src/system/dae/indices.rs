@@ -122,8 +122,9 @@ impl UnknownIndices {
         let unknowns = host.equation.global_size.max(1.0);
         let floor = MIN_SIZE_FRACTION * host.total(size.iter().sum())? / unknowns + f64::MIN_POSITIVE;
         for (i, size) in size.iter_mut().enumerate() {
-            // Under a purely absolute tolerance, the unknown's own size is all that there is to go by.
-            *size += floor + weights.negligible_size(i).min(floor / MIN_SIZE_FRACTION);
+            // A tolerance that is all but absolute would make every size negligible.
+            let limit = floor.max(weights.absolute(i)) / MIN_SIZE_FRACTION;
+            *size += floor + weights.negligible_size(i).min(limit);
         }
         let mut squares = [0.0; TIME_SCALE_STATES];
         for lag in 1..times.len() {
