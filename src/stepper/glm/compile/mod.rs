@@ -47,6 +47,9 @@ pub(super) struct Compiled {
 
 type Form = Array1<f64>;
 
+/// The value of the solution at the start of the step, which is the first to be numbered.
+const STATE: usize = 0;
+
 struct Compiler<'a> {
     request: Request<'a>,
     ops: Vec<Op>,
@@ -143,16 +146,16 @@ impl Compiler<'_> {
         })
     }
 
-    /// An input as it stands at the start of the step. The solution is value 0.
+    /// An input as it stands at the start of the step.
     fn at_start(&mut self, input: Input) -> usize {
         match input {
             Input::Derivative { part, lag: 0 } => {
                 // This call is the formula's one stage.
                 let stage = usize::from(self.request.tableau.is_explicit_formula());
-                self.derivative(part, 0, At { c: 0.0, stage, opens: false })
+                self.derivative(part, STATE, At { c: 0.0, stage, opens: false })
             }
             Input::Nordsieck { order: 1 } if self.starts_nordsieck() => {
-                self.derivative(Part::Whole, 0, At { c: 0.0, stage: 0, opens: false })
+                self.derivative(Part::Whole, STATE, At { c: 0.0, stage: 0, opens: false })
             }
             _ => self.input(input),
         }
@@ -179,7 +182,7 @@ impl Compiler<'_> {
             }
             return value;
         }
-        let target = if source == 0 && at.c == 0.0 && (self.request.is_fsal)(part) {
+        let target = if source == STATE && at.c == 0.0 && (self.request.is_fsal)(part) {
             self.input(Input::Derivative { part, lag: 0 })
         } else {
             let target = self.value();

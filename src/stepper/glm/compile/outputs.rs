@@ -1,104 +1,174 @@
 //! The outputs of a step, and the plan that is left once everything else is dropped.
+//!
+//! An *output* is a vector that the next step takes as an input. A *value* is the number of a vector within the step;
+//! [`Plan::allocate`] later gives each a buffer.
 
-use super::{At, Coefficient, Compiled, Compiler, Factor, Op, Plan};
+use super::{At, Coefficient, Compiled, Compiler, Factor, Op, Plan, STATE};
 use crate::tableau::{Input, Part};
 
+/// Powers of the step h by which a row is multiplied. A tableau has h y′ where a buffer holds y′, so a row that gives a
+/// derivative is divided by h, and a derivative that enters a row is multiplied by it.
+const UNSCALED: i32 = 0;
+const OVER_H: i32 = -1;
+const TIMES_H: i32 = 1;
+/// For `follows_step`: these rows keep the tableau's weights. Only the stage of a multistep formula has its weights
+/// fitted to unequal steps.
+const CONSTANT_WEIGHTS: bool = false;
+/// The stage number of a call that only serves the history.
+const NO_STAGE: usize = 0;
+const END_OF_STEP: At = At { c: 1.0, stage: NO_STAGE, opens: false };
+
 impl Compiler<'_> {
-    /// The value of an input of the next step. `result` is the new solution, once that is known.
+    /// The value that becomes this `input` of the next step. `result` is the new solution, once that is known.
     pub(super) fn output(&mut self, input: Input, result: Option<usize>) -> Result<usize, String> {
-        let (tableau, end) = (self.request.tableau, At { c: 1.0, stage: 0, opens: false });
-        if let Some(row) = tableau.outputs.iter().position(|&output| output == input) {
-            let form = Self::form(tableau.v.row(row), tableau.terms.iter().map(|term| term.b.row(row)));
-            return Ok(match input {
-                Input::SOLUTION => self.explicit_state(form, end, false),
-                Input::Derivative { .. } => self.materialise(&form, -1, false).0,
-                _ => self.materialise(&form, 0, false).0,
-            });
+        match self.request.tableau.outputs.iter().position(|&output| output == input) {
+            Some(row) => Ok(self.output_of_row(input, row)),
+            None => self.output_without_row(input, result),
         }
+    }
+
+    /// An output that the tableau defines, by this `row` of V and B.
+    fn output_of_row(&mut self, input: Input, row: usize) -> usize {
+        let tableau = self.request.tableau;
+        let form = Self::form(tableau.v.row(row), tableau.terms.iter().map(|term| term.b.row(row)));
+        if input == Input::SOLUTION {
+            return self.explicit_state(form, END_OF_STEP, CONSTANT_WEIGHTS);
+        }
+        let step_power = if matches!(input, Input::Derivative { .. }) { OVER_H } else { UNSCALED };
+        let (value, _is_new) = self.materialise(&form, step_power, CONSTANT_WEIGHTS);
+        value
+    }
+
+    /// An output that the next plan needs and this tableau has no row for, as in a start-up. It is evaluated at the
+    /// `result`, or it is an input of this step, which is now one step older.
+    fn output_without_row(&mut self, input: Input, result: Option<usize>) -> Result<usize, String> {
         match (input, result) {
-            (Input::Derivative { part, lag: 0 }, Some(result)) => Ok(self.derivative(part, result, end)),
+            (Input::Derivative { part, lag: 0 }, Some(result)) => {
+                Ok(self.derivative(part, result, END_OF_STEP))
+            }
             (Input::Derivative { part, lag }, _) if lag > 0 => {
                 Ok(self.at_start(Input::Derivative { part, lag: lag - 1 }))
             }
             (Input::Value { lag }, _) if lag > 0 => Ok(self.at_start(Input::Value { lag: lag - 1 })),
             (Input::GlobalError, _) => Ok(self.input(input)),
             (Input::Nordsieck { order: 1 }, Some(result)) => {
-                let derivative = self.derivative(Part::Whole, result, end);
-                Ok(self.combine(vec![(Coefficient::of(Factor::Fixed(1.0), 1), derivative)]))
+                let derivative = self.derivative(Part::Whole, result, END_OF_STEP);
+                Ok(self.combine(vec![(Coefficient::of(Factor::Fixed(1.0), TIMES_H), derivative)]))
             }
             _ => Err(format!("its start-up does not produce the input {input:?}")),
         }
     }
 
+    /// The value of the embedded error estimate and its order, if the tableau has one.
     pub(super) fn estimate(&mut self) -> Option<(usize, usize)> {
         let estimate = self.request.tableau.estimate.as_ref()?;
-        let mut terms = self.terms(
-            Self::form(estimate.inputs.view(), estimate.stages.iter().map(|row| row.view())),
-            0,
-            false,
-        );
+        let form = Self::form(estimate.inputs.view(), estimate.stages.iter().map(|row| row.view()));
+        let mut terms = self.terms(form, UNSCALED, CONSTANT_WEIGHTS);
         if estimate.initial_rate != 0.0 {
             let derivative = self.at_start(Input::Derivative { part: Part::Whole, lag: 0 });
-            terms.push((Coefficient::of(Factor::Fixed(estimate.initial_rate), 1), derivative));
+            terms.push((Coefficient::of(Factor::Fixed(estimate.initial_rate), TIMES_H), derivative));
         }
         let value = self.combine(terms);
         // An embedded method need not satisfy the algebraic equations, and the filter takes that out of the estimate.
         let diagonal = self.request.tableau.terms[0].a.diag().last().copied();
         let filter = estimate.filter.or(diagonal.filter(|&diagonal| self.request.is_dae && diagonal > 0.0));
-        self.ops.extend(filter.map(|gamma| Op::Filter { gamma, value }));
+        if let Some(gamma) = filter {
+            self.ops.push(Op::Filter { gamma, value });
+        }
         Some((value, estimate.order))
     }
 
+    /// Makes a plan of the ops that the `outputs` and the `estimate` need. The first output is the new solution.
     pub(super) fn finish(mut self, outputs: &[usize], estimate: Option<(usize, usize)>) -> Compiled {
-        let keep = outputs.iter().copied().chain(estimate.map(|estimate| estimate.0));
-        let live = Plan::prune(&mut self.ops, self.values, keep);
         let result = outputs[0];
-        let reads = |op: &Op, value| matches!(op, Op::Combine { terms, .. } if terms.iter().any(|term| term.slot == value));
-        if !self.ops.iter().any(|op| reads(op, 0) || reads(op, result)) {
-            self.ops.push(Op::Check { value: result });
-        }
-        // Error control can retry a step whose last derivative is not finite, but not the step after it.
-        let evaluated = |value: &&usize| {
-            self.ops.iter().any(|op| matches!(op, Op::Derivative { target, .. } if target == *value))
-        };
-        let unread: Vec<usize> = outputs
-            .iter()
-            .filter(evaluated)
-            .filter(|&&value| !self.ops.iter().any(|op| reads(op, value)))
-            .copied()
-            .collect();
+        let wanted = outputs.iter().copied().chain(estimate.map(|(value, _order)| value));
+        let live = Plan::prune(&mut self.ops, self.values, wanted);
+        self.check_unread_result(result);
         if self.request.estimate {
-            self.ops.extend(unread.into_iter().map(|value| Op::Check { value }));
+            self.check_unread_derivatives(outputs);
         }
-        // Each stage opens once, with the first of its calls that is left.
-        let mut open = 0;
-        for op in &mut self.ops {
-            if let Op::Derivative { at, .. } | Op::Solve { at, .. } = op {
-                at.opens = at.stage != 0 && at.stage != open;
-                open = at.stage;
-            }
-        }
-        let at = |state, c| self.derivatives.iter().filter(move |known| (known.state, known.c) == (state, c));
-        let free_at_end = at(result, 1.0).filter(|d| d.from_solve || live[d.value]).map(|d| d.part).collect();
-        let used_at_start = at(0, 0.0).filter(|d| live[d.value]).map(|d| d.part).collect();
+        self.mark_stage_openings();
+        let free_at_end = self.parts_free_at_end(result, &live);
+        let used_at_start = self.parts_used_at_start(&live);
+        // A plan that repeats takes just what it delivers, in that order.
         if !self.request.repeats {
-            self.inputs.retain(|&(_, value)| value == 0 || live[value]);
-            self.inputs.sort_by_key(|&(input, value)| (value != 0, input != Input::GlobalError));
+            self.keep_live_inputs(&live);
         }
-        let (inputs, values): (Vec<_>, Vec<_>) = self.inputs.into_iter().unzip();
-        let stiffly_accurate = self.solved.contains(&result);
+        let (inputs, input_values): (Vec<_>, Vec<_>) = self.inputs.into_iter().unzip();
         let mut plan = Plan {
             inputs,
             ops: self.ops,
-            slots: 0,
             result,
             estimate,
+            stiffly_accurate: self.solved.contains(&result),
+            // `allocate` sets the rest.
+            slots: 0,
             exchanges: Default::default(),
-            stiffly_accurate,
             checks_result: false,
             spent: None,
         };
-        plan.allocate(self.values, &values, outputs, self.request.reserved);
+        plan.allocate(self.values, &input_values, outputs, self.request.reserved);
         Compiled { plan, free_at_end, used_at_start }
+    }
+
+    /// Whether a pass reads the `value`, and so would notice if it were not finite.
+    fn is_read_by_pass(&self, value: usize) -> bool {
+        self.ops
+            .iter()
+            .any(|op| matches!(op, Op::Combine { terms, .. } if terms.iter().any(|term| term.slot == value)))
+    }
+
+    /// Checks that the `result` is finite, unless a pass reads it in this step, or as the state in the next.
+    fn check_unread_result(&mut self, result: usize) {
+        if !self.is_read_by_pass(result) && !self.is_read_by_pass(STATE) {
+            self.ops.push(Op::Check { value: result });
+        }
+    }
+
+    /// Checks that the derivatives which are evaluated only for the next step are finite. Error control can still
+    /// shorten this step to avoid such a value, whereas every attempt at the next one would start from it.
+    fn check_unread_derivatives(&mut self, outputs: &[usize]) {
+        for &value in outputs {
+            let is_evaluated =
+                self.ops.iter().any(|op| matches!(op, Op::Derivative { target, .. } if *target == value));
+            if is_evaluated && !self.is_read_by_pass(value) {
+                self.ops.push(Op::Check { value });
+            }
+        }
+    }
+
+    /// Marks the first call of each stage that pruning has left, so that the host's stage hooks hear of it once.
+    fn mark_stage_openings(&mut self) {
+        let mut previous_stage = NO_STAGE;
+        for op in &mut self.ops {
+            if let Op::Derivative { at, .. } | Op::Solve { at, .. } = op {
+                at.opens = at.stage != NO_STAGE && at.stage != previous_stage;
+                previous_stage = at.stage;
+            }
+        }
+    }
+
+    /// The parts of y′ that the step knows at its `result` without a further evaluation.
+    fn parts_free_at_end(&self, result: usize, live: &[bool]) -> Vec<Part> {
+        let at_end = self.derivatives.iter().filter(|known| known.state == result && known.c == 1.0);
+        at_end.filter(|known| known.from_solve || live[known.value]).map(|known| known.part).collect()
+    }
+
+    /// The parts of y′ that the step needs at its start.
+    fn parts_used_at_start(&self, live: &[bool]) -> Vec<Part> {
+        let at_start = self.derivatives.iter().filter(|known| known.state == STATE && known.c == 0.0);
+        at_start.filter(|known| live[known.value]).map(|known| known.part).collect()
+    }
+
+    /// Drops the inputs that nothing uses. The state and the global error come first, as in every plan, so that a
+    /// restart finds them in the same slots. The others keep their order.
+    fn keep_live_inputs(&mut self, live: &[bool]) {
+        self.inputs.retain(|&(_, value)| value == STATE || live[value]);
+        let position = |input: Input| match input {
+            Input::SOLUTION => 0,
+            Input::GlobalError => 1,
+            _ => 2,
+        };
+        self.inputs.sort_by_key(|&(input, _)| position(input));
     }
 }
