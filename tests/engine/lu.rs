@@ -47,3 +47,14 @@ fn a_matrix_without_factors_says_why() {
         assert_eq!(matrix.factor().unwrap_err(), LuError::OutsideStructure { row: 0, column: 60 });
     }
 }
+
+#[test]
+fn a_solution_that_is_not_finite_is_an_error() {
+    for mut matrix in [3, 60].into_iter().flat_map(zeros_of_each_structure) {
+        (0..matrix.size()).for_each(|i| matrix.add(i, i, 1e-300));
+        let mut factors = matrix.factor().unwrap();
+        for load in [1e10, f64::NAN] {
+            assert_eq!(factors.solve(&mut vec![load; matrix.size()]), Err(LuError::NonFiniteSolution));
+        }
+    }
+}

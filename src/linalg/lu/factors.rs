@@ -15,7 +15,7 @@ pub struct LuFactors {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum LuError {
-    /// A pivot is zero, or overflows.
+    /// A pivot is exactly zero, or overflows.
     #[error("the matrix is singular")]
     Singular,
     /// An entry is a NaN or an infinity.
@@ -40,10 +40,16 @@ pub enum LuError {
         /// The length of the right-hand side.
         found: usize,
     },
+    /// The solution holds a NaN or an infinity: it overflows, or the right-hand side held one.
+    #[error("the solution of the linear system is not finite")]
+    NonFiniteSolution,
 }
 
 impl Matrix {
     /// Its LU factors with partial pivoting, in storage that suits its structure. Any thread may call it.
+    ///
+    /// Only an exactly singular matrix is refused. The condition number is not estimated, so a matrix that is singular
+    /// but for round-off has factors, and its solutions may be meaningless.
     ///
     /// ```
     /// use glmstep::{Matrix, Structure};
@@ -74,12 +80,14 @@ impl Matrix {
 
 impl LuFactors {
     /// Solves A x = b in place: `x` arrives as b. The factors stay as they are, but hold work space.
+    ///
+    /// A solution that is not finite is an error, and b is then lost.
     pub fn solve(&mut self, x: &mut [f64]) -> Result<(), LuError> {
         if x.len() != self.size {
             return Err(LuError::Length { expected: self.size, found: x.len() });
         }
         self.lu.solve(x);
-        Ok(())
+        if all_finite(x) { Ok(()) } else { Err(LuError::NonFiniteSolution) }
     }
 }
 
