@@ -177,3 +177,27 @@ fn a_state_of_many_blocks_is_restored() {
             .eq(solution.history().iter().map(|entry| entry.values))
     );
 }
+
+#[test]
+fn a_restored_dae_knows_its_algebraic_unknowns() {
+    // The differential unknown moves too fast for the check that is meant for the algebraic one.
+    let mut operators = Closures::new()
+        .implicit(|t, y, out| out.copy_from_slice(&[-1e4 * (y[0] - (20.0 * t).sin()), t - y[1]]))
+        .mass(|_, x, out| out.copy_from_slice(&[x[0], 0.0]))
+        .mass_kind(glmstep::Mass::Constant)
+        .linear_solver(DENSE);
+    let radau = scheme("RadauIIA(3)");
+    let start = |operators: &mut Closures| {
+        controlled(&radau, 0.0, [0.0, 0.0], 1e-4, Control::new(), operators).unwrap()
+    };
+    let mut unbroken = start(&mut operators);
+    unbroken.run(0.5, &mut operators).unwrap();
+    let mut saved = Vec::new();
+    unbroken.checkpoint(&mut saved, &[]).unwrap();
+    let mut restored = start(&mut operators).restore(&mut &saved[..], &mut operators).unwrap().0;
+    for integrator in [&mut unbroken, &mut restored] {
+        integrator.run(2.0, &mut operators).unwrap();
+    }
+    assert_eq!(restored.solution().steps(), unbroken.solution().steps());
+    assert_eq!(restored.solution().state(), unbroken.solution().state());
+}

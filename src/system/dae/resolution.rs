@@ -16,6 +16,11 @@ const INTERPOLATION_FRACTION: f64 = 0.25;
 /// The error of interpolating the algebraic unknowns over the step to the `candidate`, over what is allowed. The best
 /// degree counts, since the latest states may span a jump.
 pub fn interpolation_error(cx: &mut Context, candidate: &[f64]) -> Outcome<f64> {
+    // The factors of M say which unknowns are algebraic. A solution that has just been restored has none.
+    if cx.host.equation.index == Index::One && cx.solvers.mass.factors().is_none() {
+        let end = cx.host.span.end;
+        cx.solvers.mass.factor(&mut cx.host, end, candidate)?;
+    }
     let (host, states) = (&mut cx.host, cx.solvers.stages.predictor().recent_states());
     let known = states.times().len().min(POINTS);
     let applies = matches!(host.equation.index, Index::One | Index::Unknown) && known > 1;
