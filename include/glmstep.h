@@ -106,7 +106,8 @@
 // Each stage derivative takes the data's derivative.
 #define GLMSTEP_IMPOSE_DERIVATIVES 1
 
-// The default: a PI controller for explicit schemes, and the predictive one for the others.
+// The default: a PI controller for explicit schemes, the elementary one for `bdf` and `eimex`, and the predictive
+// one for the others.
 #define GLMSTEP_CONTROLLER_AUTOMATIC 0
 
 // The elementary controller.

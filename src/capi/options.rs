@@ -14,7 +14,8 @@ pub const GLMSTEP_IMPOSE_VALUES: c_int = 0;
 /// Each stage derivative takes the data's derivative.
 pub const GLMSTEP_IMPOSE_DERIVATIVES: c_int = 1;
 
-/// The default: a PI controller for explicit schemes, and the predictive one for the others.
+/// The default: a PI controller for explicit schemes, the elementary one for `bdf` and `eimex`, and the predictive
+/// one for the others.
 pub const GLMSTEP_CONTROLLER_AUTOMATIC: c_int = 0;
 /// The elementary controller.
 pub const GLMSTEP_CONTROLLER_I: c_int = 1;

@@ -138,8 +138,7 @@ pub(crate) enum History {
 /// Advances a state, and owns it together with whatever else passes from step to step.
 ///
 /// Its constructor tells [`Context::require`] what it will ask for, so that a missing operator is named before the
-/// first step. It allocates only during start-up. It may own child steppers, to which it passes its context, or child
-/// [`Engine`]s, which see an equation of their own.
+/// first step. It allocates only during start-up. It may own child steppers, to which it passes its context.
 ///
 /// A controlled step is [`attempt`](Self::attempt), the host's check of the candidate, the error estimate,
 /// [`revise_error`](Self::revise_error), [`select_order`](Self::select_order) and, if it has passed, [`accept`](Self::accept).
