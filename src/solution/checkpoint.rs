@@ -105,7 +105,10 @@ impl Solution {
     pub(crate) fn save(&self, encoder: &mut dyn Encoder) {
         self.clock.save(encoder);
         encoder.flag(self.needs_reinit);
-        encoder.count(self.estimator.order());
+        // The order 0 marks a solution with tolerances whose history is nevertheless fit for fixed steps.
+        let takes_fixed_steps = self.is_adaptive() && self.steps() > 0 && !self.has_controlled_history;
+        let least_order = usize::from(self.has_controlled_history);
+        encoder.count(if takes_fixed_steps { 0 } else { self.estimator.order().max(least_order) });
         encoder.count(self.statistics().named().count());
         self.statistics().named().for_each(|(_, count)| encoder.value(count as f64));
         self.engine.save(encoder);
@@ -114,11 +117,13 @@ impl Solution {
     pub(crate) fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
         self.clock = Clock::load(decoder)?;
         self.needs_reinit = decoder.flag()?;
-        self.estimator.set_order(decoder.count(self.scheme().order().max(1))?);
+        let order = decoder.count(self.scheme().order().max(1))?;
+        self.estimator.set_order(order);
         let counts = decoder.count(self.statistics().named().count())?;
         for count in self.engine.system_mut().statistics_mut().counts().take(counts) {
             *count = decoder.count(usize::MAX)? as u64;
         }
+        self.has_controlled_history = self.is_adaptive() && self.steps() > 0 && order > 0;
         self.close_dense_output();
         self.engine.load(decoder, self.clock.time())
     }

@@ -4,6 +4,7 @@ use super::Solution;
 use crate::error::{Error, Result};
 use crate::linalg::{Reduce, all_finite};
 use crate::operators::Operators;
+use crate::stepper::History;
 use crate::system::Span;
 use crate::tableau::Input;
 
@@ -60,6 +61,8 @@ impl Solution {
         self.reinitialise(operators).map_err(|cause| self.failure(cause))?;
         let (stepper, mut cx) = self.engine.split(operators, Span::new(now, h));
         let outcome = stepper.seed(&mut cx, past)?.and_then(|()| cx.host.sum(&mut []));
-        outcome.map_err(|cause| self.failure(cause))
+        outcome.map_err(|cause| self.failure(cause))?;
+        self.has_controlled_history &= self.properties().history == History::None;
+        Ok(())
     }
 }

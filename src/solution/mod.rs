@@ -37,6 +37,8 @@ pub struct Solution {
     clock: Clock,
     /// The caller has changed the state or the equation since the last step.
     needs_reinit: bool,
+    /// The history comes from controlled steps, whose stages are solved only to a fraction of the tolerances.
+    has_controlled_history: bool,
     /// Whether the ranks compare failures at the end of a fixed step.
     shares_failures: bool,
     estimator: Estimator,
@@ -71,6 +73,7 @@ impl Solution {
             engine: Engine::start(scheme, settings, t, values, operators)?,
             clock: Clock::at(t),
             needs_reinit: false,
+            has_controlled_history: false,
             shares_failures: !options.waive_failure_check,
             estimator: Estimator::new(scheme.order()),
             dense: None,
@@ -87,6 +90,7 @@ impl Solution {
 
     /// Advances by `dt`, which may be negative and may differ from the last step. It is a fixed step
     /// at the scheme's full order, whatever its error: only an [`Integrator`](crate::drive::Integrator) uses tolerances.
+    /// After controlled steps it first [restarts](Self::restart), since their history is only as good as those.
     ///
     /// A step that fails leaves the solution as it was. A large state is checked for non-finite values only by the
     /// passes that a step makes anyway, so one may be reported a step late; see [`check`](Self::check).
@@ -94,8 +98,8 @@ impl Solution {
     pub fn step(&mut self, dt: f64, operators: &mut dyn Operators) -> Result<()> {
         let end = self.clock.after(dt);
         let span = Span { h: dt, start: self.clock.time(), end: end.time() };
-        let usual =
-            span.end.is_finite() && span.end != span.start && !self.needs_reinit && self.dense.is_none();
+        let restarts = self.needs_reinit || self.has_controlled_history;
+        let usual = span.end.is_finite() && span.end != span.start && !restarts && self.dense.is_none();
         if !(usual && self.engine.can_advance() && operators.provides() == self.equation().provides) {
             return self.checked_step(dt, operators);
         }
@@ -122,6 +126,10 @@ impl Solution {
     pub(crate) fn set_mode(&mut self, mode: StepMode, operators: &mut dyn Operators) -> Result<()> {
         if mode == StepMode::Fixed {
             self.estimator.set_order(self.scheme().order());
+            // A derivative from a stage equation has the error of its solve over h, which a longer step would magnify.
+            if std::mem::take(&mut self.has_controlled_history) {
+                self.restart();
+            }
         }
         self.engine.set_mode(mode, operators)
     }
@@ -153,6 +161,7 @@ impl Solution {
         }
         self.clock = Clock::at(t);
         self.needs_reinit = false;
+        self.has_controlled_history = false;
         self.estimator.set_order(self.scheme().order());
         self.close_dense_output();
         Ok(())
@@ -233,12 +242,19 @@ impl Solution {
             dense.open(&mut self.engine, span, (self.clock.time(), end.time()), self.estimator.order());
         }
         self.engine.accept(end.time());
+        self.has_controlled_history = self.engine.mode() == StepMode::Controlled;
         self.engine.system_mut().statistics_mut().steps += 1;
         self.clock = end;
     }
 
     pub(crate) fn reject(&mut self) {
         self.engine.system_mut().statistics_mut().rejected += 1;
+    }
+
+    /// Corrects the statistics for an accepted step that has been taken back.
+    pub(crate) fn count_last_step_as_rejected(&mut self) {
+        self.engine.system_mut().statistics_mut().steps -= 1;
+        self.reject();
     }
 
     /// Puts a state that the caller has changed back on its constraints.

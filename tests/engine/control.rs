@@ -332,3 +332,43 @@ fn schemes_of_variable_order_follow_the_controller_that_is_named() {
         }
     }
 }
+
+#[test]
+fn fixed_steps_carry_no_error_over_from_a_short_controlled_step() {
+    let mut operators = Closures::new()
+        .explicit(|_, y, out| out[0] = y[0] * y[0])
+        .implicit(|_, y, out| out[0] = -2.0 * y[0])
+        .implicit_solve(|_, lambda, z, y| y[0] = z[0] / (1.0 + 2.0 * lambda));
+    let lobatto = scheme("LobattoIIIA(3)");
+    let mut integrator = controlled(&lobatto, 0.0, [1.0], 1e-3, Control::new(), &mut operators).unwrap();
+    integrator.run(1e-5, &mut operators).unwrap();
+    let mut solution = integrator.into_solution();
+    (0..10).for_each(|_| solution.step(0.1, &mut operators).unwrap());
+    assert!((solution.state()[0] - 2.0 / (1.0 + (2.0 * solution.time()).exp())).abs() < 1e-6);
+}
+
+#[test]
+fn fixed_steps_after_controlled_ones_are_a_new_solutions_even_across_checkpoints() {
+    for name in ["BDFImplicit::3", "bdf::4", "LobattoIIIA(3)"] {
+        let scheme = scheme(name);
+        let mut operators = whole(&scheme, |t, y, out| out[0] = t.cos() - y[0].powi(3));
+        let start = |t, y: f64, operators: &mut Closures| {
+            controlled(&scheme, t, [y], 1e-3, Control::new(), operators).unwrap()
+        };
+        let mut integrator = start(0.0, 0.5, &mut operators);
+        integrator.run(0.3, &mut operators).unwrap();
+        let mut solution = integrator.into_solution();
+        let mut new = start(0.3, solution.state()[0], &mut operators).into_solution();
+        for _ in 0..8 {
+            let mut saved = Vec::new();
+            solution.checkpoint(&mut saved, &[]).unwrap();
+            let blank = start(0.0, 0.0, &mut operators).into_solution();
+            let mut restored = blank.restore(&mut &saved[..], &mut operators).unwrap().0;
+            for solution in [&mut solution, &mut restored, &mut new] {
+                solution.step(0.05, &mut operators).unwrap();
+            }
+            assert_eq!(restored.state(), solution.state(), "{name}");
+            assert!(distance(new.state(), solution.state()) < 1e-10, "{name}");
+        }
+    }
+}
