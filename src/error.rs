@@ -89,9 +89,14 @@ impl fmt::Display for StepFailure {
     }
 }
 
+/// Its source is the host's own error, if that caused it. The message already tells of all that lies between.
 impl std::error::Error for StepFailure {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        Some(&self.cause)
+        let mut cause = &self.cause;
+        while let Cause::StepTooSmall { last: Some(last), .. } = cause {
+            cause = last;
+        }
+        if let Cause::Operator { error, .. } = cause { Some(error.inner()) } else { None }
     }
 }
 

@@ -5,17 +5,25 @@ use super::first_step::first_step;
 use super::heading::{Heading, resolution};
 use super::run::Run;
 use super::tuning::*;
-use crate::error::{Cause, Error, Result};
+use crate::error::{Cause, Error, Outcome, Result, fail, may_retry};
 use crate::operators::Operators;
 use crate::solution::{Clock, Solution};
 use crate::stepper::History;
-use crate::system::Index;
+use crate::system::{Index, Span};
+use crate::tableau::Part;
 
 #[derive(Debug)]
 pub(super) struct ControlledSteps {
     /// The step to try next; `None` if it is to be found as a first step is.
     step: Option<f64>,
     errors: ErrorHistory,
+    /// A bound on the next step alone, after one has been taken back. It outlasts the restart that this causes.
+    retry_limit: Option<f64>,
+}
+
+/// The smallest step that is allowed from the present time.
+fn min_step<O>(run: &Run<O>) -> f64 {
+    run.control.min_step.unwrap_or(0.0).max(resolution(run.solution.time())).max(f64::MIN_POSITIVE)
 }
 
 /// Whether the scheme leaves a very stiff component undamped. A whole step and two half steps then agree on the
@@ -26,7 +34,7 @@ fn hides_transients(solution: &Solution) -> bool {
 
 impl ControlledSteps {
     pub fn new(step: Option<f64>, errors: ErrorHistory) -> Self {
-        Self { step, errors }
+        Self { step, errors, retry_limit: None }
     }
 
     pub fn size(&self) -> Option<f64> {
@@ -50,6 +58,36 @@ impl ControlledSteps {
         }
     }
 
+    /// Whether the solution may change by more than the tolerance on the way to a target that lies within round-off
+    /// of the time. That happens where the time is large and the solution fast.
+    pub fn remainder_matters<O: Operators>(&self, run: &mut Run<O>, heading: Heading) -> Outcome<bool> {
+        let now = run.solution.clock();
+        let remaining = now.until(heading.target).abs();
+        if self.step.is_some_and(|step| remaining <= STEP_ROUND_OFF * step) {
+            return Ok(false);
+        }
+        if !run.solution.equation().has_derivative(Part::Whole) {
+            return Ok(self.step.is_none_or(|step| remaining > NEGLIGIBLE_REMAINDER * step));
+        }
+        let start = heading.span(now, 0.0, now).start;
+        let (y, mut cx) = run.solution.state_and_context(run.operators);
+        cx.host.span = Span::new(start, heading.sign * remaining);
+        let mut ydot = cx.host.work.take();
+        let speed = cx.ydot(start, y, &mut ydot).and_then(|()| cx.host.error_norm(&ydot, y, y));
+        cx.host.work.give([ydot]);
+        if may_retry(&speed) { Ok(true) } else { Ok(remaining * speed? > 1.0) }
+    }
+
+    /// Makes the next step shorter than `h`, which was accepted and then failed for this `cause`.
+    pub fn retry_shorter<O>(&mut self, run: &Run<O>, h: f64, cause: Box<Cause>) -> Outcome {
+        let step = FAILED_RATIO * h.abs();
+        if step < min_step(run) {
+            return fail(Cause::StepTooSmall { step, last: Some(cause) });
+        }
+        self.retry_limit = Some(step);
+        Ok(())
+    }
+
     pub fn step<O: Operators>(&mut self, run: &mut Run<O>, heading: Heading) -> Result<()> {
         let now = run.solution.clock();
         let properties = run.solution.properties();
@@ -59,7 +97,7 @@ impl ControlledSteps {
             let reason = format!("{max_step:e} is too small to change the time {}", now.time());
             return Err(Error::invalid("largest step", reason));
         }
-        let min_step = run.control.min_step.unwrap_or(0.0).max(resolution(now.time())).max(f64::MIN_POSITIVE);
+        let min_step = min_step(run);
         let mut step = self.step.unwrap_or(f64::INFINITY);
         // Unknowns of index 2 and 3 are controlled only once a step has shown the time scale.
         let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
@@ -67,6 +105,7 @@ impl ControlledSteps {
             let start = heading.span(now, 0.0, now).start;
             step = step.min(run.located(|run| first_step(run.solution, run.operators, start, remaining))?);
         }
+        step = step.min(self.retry_limit.take().unwrap_or(step));
         let mut rejected = false;
         loop {
             self.step = Some(step);
@@ -74,10 +113,13 @@ impl ControlledSteps {
             let steps_left = remaining.abs() / proposed;
             // Stretching a little saves a sliver, but must not undo a rejection or pass a limit.
             let stretches = steps_left <= MAX_STRETCH && !rejected && remaining.abs() <= max_step;
-            let (h, end) = if heading.binding && (steps_left <= 1.0 + STEP_ROUND_OFF || stretches) {
+            let proposed_end = now.after(heading.sign * proposed);
+            // A step whose end rounds to the target is the last, so it must cover all that remains.
+            let arrives = steps_left <= 1.0 + STEP_ROUND_OFF || proposed_end.time() == heading.target;
+            let (h, end) = if heading.binding && (arrives || stretches) {
                 (remaining, Clock::at(heading.target))
             } else {
-                (heading.sign * proposed, now.after(heading.sign * proposed))
+                (heading.sign * proposed, proposed_end)
             };
             let span = heading.span(now, h, end);
             let (ratio, last) = match run.attempt(span).and_then(|()| run.assess(span)) {
@@ -110,12 +152,12 @@ impl ControlledSteps {
             };
             log::debug!("a step of {h:e} from t = {} is rejected", now.time());
             run.solution.reject();
-            rejected = true;
             step = h.abs() * ratio;
-            if h.abs() <= min_step {
+            if h.abs() <= min_step || (rejected && proposed <= min_step) {
                 self.step = Some(step);
                 return Err(run.solution.failure(Box::new(Cause::StepTooSmall { step, last })));
             }
+            rejected = true;
         }
     }
 }

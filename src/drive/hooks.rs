@@ -121,8 +121,11 @@ pub trait Hooks<O> {
         None
     }
 
-    /// For [sensitivities](crate::sensitivity): what the handler `index` is about to set, what that depends on, and
-    /// the derivative. What it sets to a constant needs one entry of zero. The rest it must leave as it is.
+    /// For [sensitivities](crate::sensitivity): the Jacobian of the handler `index`, at the state `y` before it runs.
+    ///
+    /// An entry `(a, b, d)` says that the handler sets `a`, and that ∂(new a)/∂(old b) = d. For `y[1] *= -0.5` it is
+    /// `(State(1), State(1), -0.5)`. A quantity that is set to a constant needs one entry with d = 0, since the handler
+    /// must not change any quantity that has no entry.
     fn handler_derivatives(
         &mut self,
         operators: &mut O,
@@ -158,13 +161,16 @@ pub trait Hooks<O> {
         Ok(self.after_stage(stage, t, y))
     }
 
-    /// [`output`](Self::output) that can fail. The step's events and other outputs are still served.
+    /// [`output`](Self::output) that can fail. The step's events and other outputs are still served. The time that
+    /// failed is not served again when the run resumes.
     fn try_output(&mut self, t: f64, y: &[f64]) -> OperatorResult {
         Ok(self.output(t, y))
     }
 
-    /// [`step_limit`](Self::step_limit) that can fail. With many ranks, one that can fail must not answer `None`, for
-    /// which the ranks do not meet. It answers infinity instead.
+    /// [`step_limit`](Self::step_limit) that can fail.
+    ///
+    /// With many ranks, a failure reaches the other ranks through an all-reduce, which a rank that returns `Ok(None)`
+    /// skips. So if the hook can fail, return `Ok(Some(f64::INFINITY))` for "no limit".
     fn try_step_limit(
         &mut self,
         operators: &mut O,
@@ -180,7 +186,7 @@ pub trait Hooks<O> {
     }
 
     /// [`handle`](Self::handle) that can fail. What the handlers at this time wrote to `y` is dropped, and the solution
-    /// goes back as for [`try_indicators`](Self::try_indicators).
+    /// goes back as for [`try_indicators`](Self::try_indicators). A resumed run calls all of them again.
     fn try_handle(
         &mut self,
         operators: &mut O,

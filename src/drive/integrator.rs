@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use super::control::{Control, FinalTime, next_beyond};
 use super::events::RootFinder;
-use super::heading::{Heading, resolution};
+use super::heading::Heading;
 use super::hooks::{Action, Hooks};
 use super::run::{Run, Watch};
 use super::steps::Steps;
@@ -65,6 +65,8 @@ pub struct Integrator {
     root_finder: RootFinder,
     /// Output times up to this one have been served.
     served: Option<f64>,
+    /// Output times between these two were served by a step that has been taken back, and is being retried.
+    served_before_retry: Option<(f64, f64)>,
     sampled: Vec<f64>,
 }
 
@@ -90,6 +92,7 @@ impl Integrator {
             steps,
             root_finder,
             served: None,
+            served_before_retry: None,
             sampled: Vec::new(),
         })
     }
@@ -110,6 +113,7 @@ impl Integrator {
         self.steps = Steps::new(&self.solution, self.control.step)?;
         self.root_finder = RootFinder::default();
         self.served = None;
+        self.served_before_retry = None;
         Ok(())
     }
 
@@ -154,16 +158,41 @@ impl Integrator {
         end: f64,
         operators: &mut O,
         hooks: &mut dyn Hooks<O>,
-        watch: Option<Watch<O>>,
+        mut watch: Option<Watch<O>>,
     ) -> Result<Progress> {
         if !end.is_finite() {
             return Err(Error::invalid("final time", format!("{end} is not finite")));
         }
+        loop {
+            let watch = watch.as_mut().map(|watch| &mut **watch as Watch<O>);
+            if let Some(progress) = self.try_step(end, operators, hooks, watch)? {
+                return Ok(progress);
+            }
+        }
+    }
+
+    /// [`step`](Self::step), or `None` if the step was taken back and a shorter one is to be tried.
+    fn try_step<O: Operators>(
+        &mut self,
+        end: f64,
+        operators: &mut O,
+        hooks: &mut dyn Hooks<O>,
+        watch: Option<Watch<O>>,
+    ) -> Result<Option<Progress>> {
         self.gather_stops(operators, hooks)?;
-        let Self { solution, control, declared_stops, abscissae, steps, root_finder, served, sampled } = self;
-        let watch = watch.map(|watch| watch as Watch<O>);
-        let run =
-            &mut Run { solution, operators, hooks, watch, control, sampled, served, held_failure: None };
+        let Self { control, declared_stops, abscissae, steps, root_finder, .. } = self;
+        let run = &mut Run {
+            solution: &mut self.solution,
+            operators,
+            hooks,
+            watch: watch.map(|watch| watch as Watch<O>),
+            control,
+            sampled: &mut self.sampled,
+            served: &mut self.served,
+            served_before_retry: &mut self.served_before_retry,
+            last_event: None,
+            held_failure: None,
+        };
         let start = run.solution.time();
         let heading = Heading::new(control, start, end);
         prepare(run, steps, root_finder, heading)?;
@@ -171,13 +200,12 @@ impl Integrator {
         let heading = heading.clear_of_stops(&control.stops, start, *abscissae, steps.size());
 
         let is_found = stop.is_some_and(|stop| !declared_stops.contains(stop));
-        let too_short = resolution(start).max(if is_found { UNDERFLOW_STEP } else { 0.0 });
-        let mut followed = Ok(Action::Continue);
-        if (heading.target - start).abs() > too_short {
+        let too_short = if is_found { UNDERFLOW_STEP } else { 0.0 };
+        let mut followed = Ok(Some(Action::Continue));
+        if (heading.target - start).abs() > too_short && steps.needs_step(run, heading)? {
             steps.step(run, heading)?;
-            followed = run.located(|run| follow_step(run, root_finder, start, end));
+            followed = run.located(|run| follow_step(run, steps, root_finder, start, end));
         } else if heading.target != start {
-            // No step fits between two times that differ by round-off.
             run.solution.set_time(heading.target);
             run.located(|run| run.serve_outputs(heading.sign, heading.target))?;
         }
@@ -189,11 +217,12 @@ impl Integrator {
         }
         let action = followed?;
         run.located(Run::release_failure)?;
+        let Some(action) = action else { return Ok(None) };
         if action != Action::Stop && (end - run.solution.time()) * heading.sign > 0.0 {
-            return Ok(Progress::Running);
+            return Ok(Some(Progress::Running));
         }
         run.solution.check(run.operators)?;
-        Ok(if action == Action::Stop { Progress::Stopped } else { Progress::Finished })
+        Ok(Some(if action == Action::Stop { Progress::Stopped } else { Progress::Finished }))
     }
 
     fn gather_stops<O>(&mut self, operators: &mut O, hooks: &mut dyn Hooks<O>) -> Result<()> {
@@ -211,7 +240,7 @@ impl Integrator {
     /// [`Solution::checkpoint`] with the controller and the state of the events.
     pub fn checkpoint(&self, out: &mut dyn Write, attachment: &[u8]) -> io::Result<()> {
         let mut own = Vec::new();
-        self.save_course(&mut own);
+        self.save_step_control(&mut own);
         self.root_finder.save_records(&mut own);
         self.solution.write_checkpoint(out, attachment, &own)
     }
@@ -224,7 +253,7 @@ impl Integrator {
         if own.is_empty() {
             self.served = Some(self.solution.time());
         } else if self
-            .load_course(&mut own)
+            .load_step_control(&mut own)
             .and_then(|()| self.root_finder.restore_records(&mut own))
             .is_err()
         {
@@ -233,13 +262,13 @@ impl Integrator {
         Ok((self, attachment))
     }
 
-    /// Saves all that bears on the steps to come, beside the solution.
-    pub(crate) fn save_course(&self, encoder: &mut dyn Encoder) {
+    /// Saves what the steps to come depend on, beside the solution: the step size, the controller and the indicators.
+    pub(crate) fn save_step_control(&self, encoder: &mut dyn Encoder) {
         self.steps.save(self.served, encoder);
         self.root_finder.save(encoder);
     }
 
-    pub(crate) fn load_course(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+    pub(crate) fn load_step_control(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
         self.served = self.steps.load(decoder)?;
         self.root_finder.load(decoder)
     }
@@ -288,23 +317,26 @@ fn prepare<O: Operators>(
     }
     if !run.hooks.events().is_empty() {
         run.solution.keep_dense_output()?;
-        run.located(|run| root_finder.begin_step(run, has_jumped))?;
+        run.located(|run| root_finder.begin_step(run, heading.sign, has_jumped))?;
     }
     // Steps that the caller took without the integrator have passed their output times.
     let t = run.solution.time();
+    run.served_before_retry
+        .take_if(|&mut (from, to)| (t - from) * heading.sign < 0.0 || (to - t) * heading.sign <= 0.0);
     if run.served.replace(t).is_none() && run.control.outputs.contains(&t) {
         run.output_state(t);
     }
     run.located(Run::release_failure)
 }
 
-/// Handles the events, the output times and the monitor of the step just taken from `start` towards `end`.
-fn follow_step<O: Operators>(
+/// Handles the events and the output times of the step just taken from `start` towards `end`. Returns an action if an
+/// event cut it short.
+fn look_within_step<O: Operators>(
     run: &mut Run<O>,
     root_finder: &mut RootFinder,
     start: f64,
     end: f64,
-) -> Outcome<Action> {
+) -> Outcome<Option<Action>> {
     let reached = run.solution.time();
     let sign = (reached - start).signum();
     let overshot = run.control.final_time == FinalTime::Interpolate && (reached - end) * sign > 0.0;
@@ -319,6 +351,35 @@ fn follow_step<O: Operators>(
             run.solution.set_back(end, run.sampled);
         }
     }
+    Ok(cut_short)
+}
+
+/// Does all that follows the acceptance of a step. If its events or outputs fail, the solution goes back so that none
+/// is lost. Returns `None` if nothing is left of the step, and a shorter one is to be tried.
+fn follow_step<O: Operators>(
+    run: &mut Run<O>,
+    steps: &mut Steps,
+    root_finder: &mut RootFinder,
+    start: f64,
+    end: f64,
+) -> Outcome<Option<Action>> {
+    let cut_short = match look_within_step(run, root_finder, start, end) {
+        Ok(cut_short) => cut_short,
+        // An event has already set the solution to where the run is to resume.
+        Err(cause) if run.solution.needs_reinit() => return Err(cause),
+        Err(cause) => {
+            let h = run.solution.time() - start;
+            root_finder.go_back();
+            run.go_back(start)?;
+            steps.retry_shorter(run, h, cause)?;
+            run.keep_outputs_served(h.signum());
+            if run.solution.time() == start {
+                run.solution.count_last_step_as_rejected();
+                return Ok(None);
+            }
+            None
+        }
+    };
     let mut action = run.after_step(run.solution.time() - start);
     if run.hooks.steers() && run.solution.equation().is_distributed() {
         run.release_failure()?;
@@ -328,5 +389,5 @@ fn follow_step<O: Operators>(
     if action == Action::Restart {
         run.solution.restart();
     }
-    Ok(action.max(cut_short.unwrap_or_default()))
+    Ok(Some(action.max(cut_short.unwrap_or_default())))
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use ndarray::Array2;
 
-use super::{Control, Hooks, Integrator, Progress};
+use super::{Control, Hooks, Integrator, Progress, resolution};
 use crate::error::{Cause, Error, Result};
 use crate::linalg::Structure;
 use crate::operators::{Closures, IntoOperatorResult, LinearSolver};
@@ -19,6 +19,8 @@ static DEFAULT_SCHEME: LazyLock<Result<TimeIntegrationScheme, SchemeError>> =
     LazyLock::new(|| "rk:5ts".parse());
 /// The budget of attempts that ends an explicit scheme's run on a stiff problem.
 const DEFAULT_MAX_STEPS: u64 = 100_000;
+/// A span of fewer round-offs of the time than this leaves no room for the steps of an ordinary run.
+const MIN_SPAN_RESOLUTIONS: f64 = 1e3;
 
 /// Solves y′ = f(t, y) from `span.0` to `span.1` under error control, and returns the state after every step.
 ///
@@ -88,7 +90,7 @@ impl Ivp {
         match self.integrate(operators, span, y0, &mut trajectory) {
             Ok(()) => Ok(trajectory),
             Err(error) => {
-                Err(IvpError { advice: self.advice(&error), error, trajectory: Box::new(trajectory) })
+                Err(IvpError { advice: self.advice(&error, span), error, trajectory: Box::new(trajectory) })
             }
         }
     }
@@ -131,15 +133,20 @@ impl Ivp {
         }
     }
 
-    fn advice(&self, error: &Error) -> &'static str {
+    fn advice(&self, error: &Error, (start, end): (f64, f64)) -> &'static str {
         let explicit = self.scheme.as_ref().is_none_or(|scheme| scheme.family() == Family::Explicit);
+        let is_unresolved = (end - start).abs() < MIN_SPAN_RESOLUTIONS * resolution(start);
         match error.cause() {
             Some(Cause::Budget { .. }) if explicit => {
                 "; if the problem is stiff, give `Ivp::scheme` an implicit scheme such as `RadauIIA(3)` or `bdf::5`, \
                  and otherwise raise `Ivp::max_steps`"
             }
             Some(Cause::Budget { .. }) => "; raise `Ivp::max_steps`, or loosen the tolerances",
-            Some(Cause::StepTooSmall { .. }) if explicit => {
+            Some(Cause::StepTooSmall { last: None, .. }) if is_unresolved => {
+                "; the span is too short for times this large: count the time from a nearer origin"
+            }
+            // An attempt that failed, on a NaN or at the host's wish, says nothing of stiffness.
+            Some(Cause::StepTooSmall { last: None, .. }) if explicit => {
                 "; unless the solution ends there, the problem may be stiff: give `Ivp::scheme` an implicit scheme \
                  such as `RadauIIA(3)` or `bdf::5`"
             }

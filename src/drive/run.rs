@@ -22,6 +22,10 @@ pub(super) struct Run<'a, O> {
     pub sampled: &'a mut Vec<f64>,
     /// Output times up to this one have been served.
     pub served: &'a mut Option<f64>,
+    /// Output times between these two were served by a step that has been taken back, and is being retried.
+    pub served_before_retry: &'a mut Option<(f64, f64)>,
+    /// The time and the state of the latest event in this step that did not cut it short.
+    pub last_event: Option<(f64, Vec<f64>)>,
     /// The first failure of an output or of `after_step`, held until the accepted step has been dealt with.
     pub held_failure: Option<Cause>,
 }
@@ -61,7 +65,7 @@ pub(super) fn hook_failure(hook: &'static str, error: OperatorError) -> Cause {
 }
 
 impl<O: Operators> Run<'_, O> {
-    /// Says in which step the work of `task` failed, if it does.
+    /// Runs `task`. If it fails, its cause becomes an [`Error`] that names the step, the time and the stage.
     #[inline]
     pub fn located<T>(&mut self, task: impl FnOnce(&mut Self) -> Outcome<T>) -> Result<T> {
         task(self).map_err(|cause| self.solution.failure(cause))
@@ -166,6 +170,26 @@ impl<O: Operators> Run<'_, O> {
         self.solution.sample(theta, how, self.sampled, self.operators)
     }
 
+    /// Takes the solution back to the last event of the step, or else to its `start`. No operator is called.
+    pub fn go_back(&mut self, start: f64) -> Outcome {
+        if let Some((time, y)) = self.last_event.take() {
+            self.solution.set_back(time, &y);
+        } else {
+            self.sample(0.0, Sampling::Interpolated)?;
+            self.solution.set_back(start, self.sampled);
+        }
+        Ok(())
+    }
+
+    /// After [`go_back`](Self::go_back), keeps the steps that follow from serving an output time again.
+    pub fn keep_outputs_served(&mut self, sign: f64) {
+        let now = self.solution.time();
+        let served = self.served.unwrap_or(now);
+        if self.served_before_retry.is_none_or(|(_, to)| (served - to) * sign > 0.0) {
+            *self.served_before_retry = Some((now, served));
+        }
+    }
+
     /// The strongest answer of any rank.
     pub fn strongest(&mut self, action: Action) -> Outcome<Action> {
         let mut votes = [action == Action::Stop, action == Action::Restart].map(f64::from);
@@ -180,6 +204,9 @@ impl<O: Operators> Run<'_, O> {
     /// Serves the output times as far as `until`, in the direction `sign`.
     pub fn serve_outputs(&mut self, sign: f64, until: f64) -> Outcome {
         let due = |time: &f64| (until - time) * sign >= 0.0;
+        if let Some((_, to)) = *self.served_before_retry {
+            *self.served = Some(to);
+        }
         while let Some(time) =
             next_beyond(&self.control.outputs, self.served.unwrap_or(until), sign).filter(due)
         {
@@ -191,6 +218,7 @@ impl<O: Operators> Run<'_, O> {
                 self.output(time, true);
             }
             *self.served = Some(time);
+            *self.served_before_retry = None;
         }
         *self.served = Some(until);
         Ok(())

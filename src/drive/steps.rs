@@ -3,9 +3,10 @@
 use super::controlled::ControlledSteps;
 use super::controller::ErrorHistory;
 use super::fixed::FixedSteps;
-use super::heading::Heading;
+use super::heading::{Heading, resolution};
 use super::run::Run;
-use crate::error::{Error, Result};
+use super::tuning::FIXED_STRETCH;
+use crate::error::{Cause, Error, Outcome, Result};
 use crate::operators::Operators;
 use crate::solution::{Clock, Solution};
 use crate::state::{Damaged, Decoder, Encoder};
@@ -33,6 +34,40 @@ impl Steps {
         match self {
             Self::Fixed(fixed) => Some(fixed.size()),
             Self::Controlled(controlled) => controlled.size(),
+        }
+    }
+
+    /// Whether the target takes a step. If it is within round-off of the time, the clock may just be moved there.
+    pub fn needs_step<O: Operators>(&self, run: &mut Run<O>, heading: Heading) -> Result<bool> {
+        let (now, target) = (run.solution.time(), heading.target);
+        let distance = (target - now).abs();
+        if distance > resolution(now) {
+            return Ok(true);
+        }
+        match self {
+            Self::Controlled(controlled) => run.located(|run| controlled.remainder_matters(run, heading)),
+            Self::Fixed(fixed) => {
+                if distance > FIXED_STRETCH * fixed.size() {
+                    log::warn!(
+                        "the times {now} and {target} differ only by round-off, so no step is taken between them; \
+                         count the time from a nearer origin"
+                    );
+                }
+                Ok(false)
+            }
+        }
+    }
+
+    /// An accepted step of `h` has been taken back for this `cause`. Fails unless a shorter one is to be tried.
+    pub fn retry_shorter<O: Operators>(&mut self, run: &Run<O>, h: f64, cause: Box<Cause>) -> Outcome {
+        match self {
+            // The replay of a recorded run would not meet the failure, and so would take other steps.
+            Self::Controlled(controlled)
+                if cause.may_retry() && run.solution.recorded_attempt().is_none() =>
+            {
+                controlled.retry_shorter(run, h, cause)
+            }
+            _ => Err(cause),
         }
     }
 

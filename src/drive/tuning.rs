@@ -27,6 +27,8 @@ pub const FIXED_STRETCH: f64 = 1e-6;
 pub const STEP_ROUND_OFF: f64 = 1e-12;
 /// Two times count as the same to round-off only if they are also within this fraction of a fixed step.
 pub const MAX_TIME_ROUND_OFF: f64 = 0.01;
+/// Where y′ is not known, a remainder within round-off of the time is passed over if it is below this fraction of a step.
+pub const NEGLIGIBLE_REMAINDER: f64 = 1e-9;
 /// No step this short is taken to a found stop. Near t = 0 a switch such as `t^3 > 0` lies where its argument underflows.
 pub const UNDERFLOW_STEP: f64 = 1e-100;
 /// A step that was cut to less than this fraction says nothing about the next, and the controller forgets it.

@@ -233,7 +233,7 @@ impl Encoder for CountingEncoder {
 
 fn save(integrator: &Integrator, encoder: &mut dyn Encoder) {
     integrator.solution().save(encoder);
-    integrator.save_course(encoder);
+    integrator.save_step_control(encoder);
 }
 
 fn length(integrator: &Integrator) -> usize {
@@ -257,8 +257,10 @@ impl Checkpoint {
     pub fn restore(&self, integrator: &mut Integrator) {
         // It was saved by this integrator, so it fits.
         let mut decoder = &self.values[..];
-        let fits =
-            integrator.solution_mut().load(&mut decoder).and_then(|()| integrator.load_course(&mut decoder));
+        let fits = integrator
+            .solution_mut()
+            .load(&mut decoder)
+            .and_then(|()| integrator.load_step_control(&mut decoder));
         debug_assert!(fits.is_ok());
     }
 }

@@ -1,11 +1,12 @@
 //! Hooks and liftings that fail, and the way from an error to the host's own.
 
+use std::cell::Cell;
 use std::error::Error as _;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use glmstep::drive::{Action, Control, Direction, Hooks, Integrator};
+use glmstep::drive::{Action, Control, Direction, FinalTime, Hooks, Integrator};
 use glmstep::run::RunError;
 use glmstep::{
     Cause, Closures, Error, Imposition, Lifting, OperatorError, OperatorResult, Options, Solution, Tolerances,
@@ -229,4 +230,124 @@ fn every_scheme_reports_or_retries_a_failed_lifting() {
         }
         Ok(())
     });
+}
+
+#[test]
+fn the_chain_of_sources_ends_in_the_hosts_error_once() {
+    let (mut integrator, mut operators) = decay("rk:5dp", true);
+    let mut hooks = Flaky { fault: Some(("before_step", OperatorError::fatal)) };
+    let error = integrator.run_with(1.0, &mut operators, &mut hooks).unwrap_err();
+    assert!(error.source().unwrap().is::<DiskFull>());
+}
+
+/// Notes the state falling to 0.51, and doubles it at 0.5.
+#[derive(Default)]
+struct Doubler {
+    watches: bool,
+    outputs: Vec<(f64, f64)>,
+    covered: f64,
+}
+
+impl<O> Hooks<O> for Doubler {
+    fn events(&self) -> &[Direction] {
+        if self.watches { &[Direction::Falling; 2] } else { &[] }
+    }
+
+    fn indicators(&mut self, _: &mut O, _: f64, y: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&[y[0] - 0.51, y[0] - 0.5]);
+    }
+
+    fn handle(&mut self, _: &mut O, index: usize, _: f64, y: &mut [f64]) -> Action {
+        y[0] *= [1.0, 2.0][index];
+        Action::Continue
+    }
+
+    fn output(&mut self, t: f64, y: &[f64]) {
+        self.outputs.push((t, y[0]));
+    }
+
+    fn after_step(&mut self, _: &mut O, _: &Solution, dt: f64) -> Action {
+        self.covered += dt;
+        Action::Continue
+    }
+}
+
+#[test]
+fn no_event_or_output_is_lost_whichever_call_of_an_operator_fails() {
+    let times = [0.3, 0.31, 0.32, 0.33, 0.68, 0.69, 0.7, 0.99];
+    for name in ["rk:5dp", "RadauIIA(3)", "rosw:rodas4", "bdf::5"] {
+        let scheme = scheme(name);
+        for (watches, retry) in [(false, false), (false, true), (true, false), (true, true)] {
+            let exact = |t: f64| (-t).exp() * if watches && t > 2.0_f64.ln() { 2.0 } else { 1.0 };
+            for failing in 1.. {
+                let label = format!("{name}, events {watches}, retry {retry}, call {failing}");
+                let calls_left = Cell::new(i64::MAX);
+                let severity: Severity = if retry { OperatorError::retry } else { OperatorError::fatal };
+                let mut operators = Closures::new().linear_solver(DENSE).explicit(|_, y, out| {
+                    out[0] = -y[0];
+                    calls_left.set(calls_left.get() - 1);
+                    if calls_left.get() == 0 { Err(severity(DiskFull)) } else { Ok(()) }
+                });
+                let control = Control::new().outputs(times).final_time(FinalTime::Interpolate);
+                let mut integrator = controlled(&scheme, 0.0, [1.0], 1e-6, control, &mut operators).unwrap();
+                let mut hooks = Doubler { watches, ..Doubler::default() };
+                calls_left.set(failing);
+                let first = integrator.run_with(1.0, &mut operators, &mut hooks);
+                if calls_left.get() > 0 {
+                    break;
+                }
+                assert_eq!(first.is_ok(), retry, "{label}: {first:?}");
+                if retry {
+                    assert!((hooks.covered - 1.0).abs() < 1e-12, "{label}");
+                } else {
+                    let now = integrator.solution().time();
+                    hooks.outputs.retain(|output| output.0 <= now);
+                    integrator.run_with(1.0, &mut operators, &mut hooks).expect(&label);
+                }
+                assert_eq!(integrator.events().len(), if watches { 2 } else { 0 }, "{label}");
+                assert!((integrator.solution().state()[0] - exact(1.0)).abs() < 1e-4, "{label}");
+                assert!(
+                    hooks.outputs.iter().map(|output| output.0).eq(times),
+                    "{label}: {:?}",
+                    hooks.outputs
+                );
+                assert!(hooks.outputs.iter().all(|&(t, y)| (y - exact(t)).abs() < 1e-4), "{label}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_lifting_that_always_refuses_an_output_time_ends_the_run() {
+    let lifting = Lifting::try_new([0], |t: f64, out: &mut [f64]| {
+        out[0] = t;
+        if (t - 0.4).abs() < 1e-9 { Err(OperatorError::retry(DiskFull)) } else { Ok(()) }
+    });
+    let options = Options::new().lifting(lifting).tolerances(Tolerances::new(1e-6, 1e-6));
+    let mut operators = Closures::new().explicit(|_, y, out| out.fill(y[0] - y[1]));
+    let solution =
+        Solution::with_options(&scheme("rk:5dp"), 0.0, [0.0, 1.0], options, &mut operators).unwrap();
+    let mut integrator = Integrator::new(solution, Control::new().outputs([0.4])).unwrap();
+    let error = integrator.run(1.0, &mut operators).unwrap_err();
+    assert!(matches!(error.cause(), Some(Cause::StepTooSmall { .. })) && leads_to::<DiskFull>(&error));
+    assert!(integrator.solution().time() < 0.4);
+}
+
+#[test]
+fn an_event_that_happens_again_after_going_back_has_not_piled_up() {
+    for resets in [true, false] {
+        let (mut integrator, mut operators) = decay("rk:5dp", false);
+        let mut hooks = Doubler { watches: true, ..Doubler::default() };
+        for run in 1..=4 {
+            integrator.run_with(1.0, &mut operators, &mut hooks).unwrap();
+            assert_eq!(integrator.events().len(), 2 * run);
+            assert!((integrator.solution().state()[0] - 2.0 / 1.0_f64.exp()).abs() < 1e-8);
+            if resets {
+                integrator.solution_mut().reset(0.0, &[1.0], &mut operators).unwrap();
+            } else {
+                integrator.run(0.0, &mut operators).unwrap();
+                integrator.solution_mut().state_mut()[0] = 1.0;
+            }
+        }
+    }
 }

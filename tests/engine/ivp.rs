@@ -158,3 +158,47 @@ fn bad_input_is_refused() {
         assert!(matches!(failure.error, Error::Invalid { .. }), "{failure}");
     }
 }
+
+#[test]
+fn the_end_of_a_span_at_a_large_time_is_integrated_or_refused() {
+    for (start, width, must_succeed) in [
+        (1.7e9, 1e-3, true),
+        (1.7e9, 1e-4, true),
+        (1.7e9, 1e-6, false),
+        (1e14, 1.0, false),
+        (1.0, 1e-15, false),
+    ] {
+        for (sign, tolerance) in [(1.0, 1e-9), (-1.0, 1e-9), (1.0, 1e-3), (1.0, 1e-6)] {
+            let end: f64 = start + sign * width;
+            let label = format!("{start} to {end}, tolerance {tolerance}");
+            match solve_ivp(
+                |_, y, out| out[0] = -sign * y[0] / width,
+                (start, end),
+                [1.0],
+                tolerances(tolerance),
+            ) {
+                Ok(trajectory) => {
+                    let error = trajectory.states().last().unwrap()[0] - (-(end - start).abs() / width).exp();
+                    assert!(error.abs() < 10.0 * tolerance, "{label}: {error:e}");
+                }
+                Err(failure) => {
+                    let refused = matches!(failure.error.cause(), Some(Cause::StepTooSmall { .. }));
+                    assert!(
+                        refused && !must_succeed && failure.to_string().contains("origin"),
+                        "{label}: {failure}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_nan_or_the_hosts_retry_is_not_blamed_on_stiffness() {
+    let nan = solve_ivp(|_, _, out| out[0] = f64::NAN, (0.0, 1.0), [1.0], tolerances(1e-6));
+    let retry =
+        solve_ivp(|_, _, _| Err(glmstep::OperatorError::retry("no")), (0.0, 1.0), [1.0], tolerances(1e-6));
+    for failure in [nan.unwrap_err(), retry.unwrap_err()] {
+        assert!(!failure.to_string().contains("stiff"), "{failure}");
+    }
+}

@@ -43,6 +43,12 @@ impl Indicator {
         }
     }
 
+    /// Makes it one that has never fired.
+    pub fn forget_firing(&mut self) {
+        let Self { value, slope, side, band, .. } = *self;
+        *self = Self { value, slope, side, band, ..Self::default() };
+    }
+
     /// Whether it has bounced until the steps could not follow, and is at `value` on the far side without a rebound.
     pub fn sinks_through(&self, value: f64) -> bool {
         self.chatters

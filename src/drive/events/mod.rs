@@ -56,8 +56,8 @@ pub(crate) struct RootFinder {
     last_piece: f64,
     /// They come from a checkpoint, and may have been defined otherwise then.
     restored: bool,
-    /// The fraction of the last step at which its latest event was handled, or 0. It is 1 between steps.
-    handled: f64,
+    /// The indicators at the start of the last step, or after its latest event, for [`go_back`](Self::go_back).
+    handled: Vec<Indicator>,
     values: [Vec<f64>; 3],
     records: Vec<EventRecord>,
 }
@@ -78,11 +78,23 @@ impl RootFinder {
         }
     }
 
-    /// Evaluates the indicators at the present state, unless the last step left them there.
-    pub(super) fn begin_step<O: Operators>(&mut self, run: &mut Run<O>, has_jumped: bool) -> Outcome {
-        self.handled = 1.0;
+    /// Evaluates the indicators at the present state, unless the last step left them there. `sign` is the direction of
+    /// the coming step.
+    pub(super) fn begin_step<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        sign: f64,
+        has_jumped: bool,
+    ) -> Outcome {
+        let (now, steps) = (run.solution.time(), run.solution.steps());
+        // After a reset or a run the other way, an event that lies ahead may happen again without piling up.
+        for indicator in &mut self.indicators {
+            if (indicator.fired_at - now) * sign > resolution(now) || indicator.fired_in_step > steps as f64 {
+                indicator.forget_firing();
+            }
+        }
         let count = run.hooks.events().len();
-        let known = !has_jumped && self.indicators.len() == count && self.time == run.solution.time();
+        let known = !has_jumped && steps > 0 && self.indicators.len() == count && self.time == now;
         self.indicators.resize(count, Indicator::default());
         self.values.iter_mut().for_each(|values| values.resize(count, 0.0));
         if !known || self.restored {
@@ -104,7 +116,7 @@ impl RootFinder {
         run: &mut Run<O>,
         last: f64,
     ) -> Outcome<Option<Action>> {
-        self.handled = 0.0;
+        self.handled.clone_from(&self.indicators);
         let mut low = 0.0;
         while low < last {
             let high = if run.solution.is_adaptive() { self.scan(run, low, last)? } else { last };
@@ -114,6 +126,11 @@ impl RootFinder {
             low = high;
         }
         Ok(None)
+    }
+
+    /// Forgets what was seen of the last step beyond its latest event, since the solution goes back there.
+    pub(super) fn go_back(&mut self) {
+        self.indicators.clone_from(&self.handled);
     }
 
     fn observe(&mut self, place: usize, time: f64) {
@@ -137,8 +154,7 @@ impl RootFinder {
         run.hooks
             .try_indicators(run.operators, run.solution.time_at(theta), run.sampled, values)
             .or_else(|error| run.fail_locally(hook_failure("indicators", error)))
-            .and_then(|()| run.solution.sum(values, run.operators))
-            .inspect_err(|_| go_back(run, self.handled))?;
+            .and_then(|()| run.solution.sum(values, run.operators))?;
         let Some(index) = values.iter().position(|value| value.is_nan()) else { return Ok(()) };
         let error = OperatorError::fatal(format!("indicator {index} is NaN"));
         fail(Cause::Operator { operator: "indicators", error })
@@ -370,12 +386,13 @@ impl RootFinder {
             };
             fired.push(EventRecord { index, time });
         }
-        let action = call_handlers(run, &fired).inspect_err(|_| go_back(run, self.handled))?;
+        let action = call_handlers(run, &fired)?;
         self.indicators = indicators;
         self.records.append(&mut fired);
         self.time = time;
-        self.handled = theta;
         if action == Action::Continue && piled_up.is_none() {
+            self.handled.clone_from(&self.indicators);
+            run.last_event = Some((time, run.sampled.clone()));
             return Ok(None);
         }
         run.solution.set_back(time, run.sampled);
@@ -434,11 +451,4 @@ fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[EventRecord]) -> Outc
         action = action.max(Action::Restart);
     }
     run.strongest(action)
-}
-
-/// After a failure, takes the solution back to the fraction of the step up to which events have been `handled`.
-fn go_back<O: Operators>(run: &mut Run<O>, handled: f64) {
-    if handled < 1.0 && run.sample(handled, Sampling::Interpolated).is_ok() {
-        run.solution.set_back(run.solution.time_at(handled), run.sampled);
-    }
 }
