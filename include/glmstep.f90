@@ -526,6 +526,18 @@ module glmstep
       procedure(glmstep_event_fn), optional :: handler
       type(c_ptr), value :: context
     end function
+    integer(c_int) function glmstep_set_fire_at_start(handle, index, fires) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: index
+      integer(c_int), value :: fires
+    end function
+    integer(c_int) function glmstep_set_fire_on_jump(handle, index, fires) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: index
+      integer(c_int), value :: fires
+    end function
     integer(c_int) function glmstep_start(handle, t, variables, lengths, values) bind(c)
       import
       type(c_ptr), value :: handle

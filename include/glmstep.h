@@ -464,6 +464,14 @@ int glmstep_set_events(glmstep_handle handle,
                        glmstep_event_fn handler,
                        void *context);
 
+// Whether the event `index` fires at the start, if its indicator leaves zero there in its direction. Unless this is
+// set, it does not, and there is a warning.
+int glmstep_set_fire_at_start(glmstep_handle handle, size_t index, int fires);
+
+// Whether the event `index` fires when another event, a stop or the host makes its indicator jump across zero in its
+// direction. Unless this is set, it does not, and there is a warning.
+int glmstep_set_fire_on_jump(glmstep_handle handle, size_t index, int fires);
+
 // Starts at the time `t` from a copy of `values`, in place of any earlier solution. The state is projected, and an
 // operator that the scheme needs and lacks is named now.
 int glmstep_start(glmstep_handle handle,

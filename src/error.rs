@@ -53,6 +53,13 @@ impl Error {
         Self::Step(Box::new(StepFailure { step, time, stage: None, cause }))
     }
 
+    /// Puts the names of the variables into its message.
+    pub fn name_variables(&mut self, names: &[String]) {
+        if let Self::Step(failure) = self {
+            failure.cause.name_variables(names);
+        }
+    }
+
     /// Why the integration failed, or `None` where the input was at fault.
     pub fn cause(&self) -> Option<&Cause> {
         match self {
@@ -97,6 +104,42 @@ impl std::error::Error for StepFailure {
             cause = last;
         }
         if let Cause::Operator { error, .. } = cause { Some(error.inner()) } else { None }
+    }
+}
+
+/// The unknown that a failure or a warning is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unknown {
+    /// Its position in this rank's state.
+    pub index: usize,
+    /// The variable that it belongs to.
+    pub variable: usize,
+    /// The name of that variable, once [`Error::name_variables`] has given it.
+    pub name: Option<String>,
+}
+
+impl Unknown {
+    pub(crate) fn name_from(&mut self, names: &[String]) {
+        self.name = names.get(self.variable).cloned();
+    }
+
+    /// What a warning and a failure say of a sliding mode.
+    pub(crate) fn chatters(unknown: Option<&Self>) -> String {
+        let place = unknown.map_or("the equation".to_owned(), |unknown| format!("the rate of {unknown}"));
+        format!(
+            "the solution chatters at a jump or a singularity in {place}, which drives it back from both sides; \
+             smooth the jump, or let an event switch the equation or end the run there"
+        )
+    }
+}
+
+impl fmt::Display for Unknown {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.name {
+            Some(name) => write!(f, "the variable `{name}`"),
+            None => write!(f, "unknown {} (in variable {})", self.index, self.variable),
+        }
     }
 }
 
@@ -185,6 +228,28 @@ pub enum Cause {
     /// A sensitivity, or the running integral, holds a NaN or an infinity.
     #[error("a sensitivity or the running integral is not finite")]
     NonFiniteDerivative,
+    /// Under error control, an operator gives a NaN or an infinity at the accepted state, or just beyond it.
+    #[error("the `{operator}` operator is not finite for {unknown}")]
+    NonFiniteTerm {
+        /// The operator's name.
+        operator: &'static str,
+        /// The first unknown for which it does.
+        unknown: Unknown,
+    },
+    /// The solution is held at a jump or a pole of the equation, in steps so short that the run would not end.
+    #[error("{}", Unknown::chatters(unknown.as_ref()))]
+    Chattering {
+        /// The unknown whose derivative jumps. With many ranks it is not known.
+        unknown: Option<Unknown>,
+    },
+    /// A scheme for u″ = f(t, u, u′) has met a position whose derivative is not its velocity.
+    #[error(
+        "the derivative of {unknown} is not its velocity; the state must be all positions and then all velocities"
+    )]
+    NotSecondOrder {
+        /// The position.
+        unknown: Unknown,
+    },
 }
 
 fn name_unknown(unknown: Option<usize>) -> String {
@@ -192,6 +257,16 @@ fn name_unknown(unknown: Option<usize>) -> String {
 }
 
 impl Cause {
+    fn name_variables(&mut self, names: &[String]) {
+        match self {
+            Self::NonFiniteTerm { unknown, .. }
+            | Self::NotSecondOrder { unknown }
+            | Self::Chattering { unknown: Some(unknown) } => unknown.name_from(names),
+            Self::StepTooSmall { last: Some(last), .. } => last.name_variables(names),
+            _ => {}
+        }
+    }
+
     /// Whether the same step may succeed when it is made smaller.
     pub fn may_retry(&self) -> bool {
         match self {
@@ -206,6 +281,9 @@ impl Cause {
             | Self::Budget { .. }
             | Self::EventsPileUp { .. }
             | Self::Grazing { .. }
+            | Self::NonFiniteTerm { .. }
+            | Self::Chattering { .. }
+            | Self::NotSecondOrder { .. }
             | Self::NonFiniteDerivative => false,
         }
     }

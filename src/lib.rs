@@ -59,7 +59,7 @@ pub mod tableau;
 pub mod text;
 
 pub use drive::{Ivp, IvpError, Trajectory, solve_ivp};
-pub use error::{Cause, CheckpointError, Error, OperatorError, Result, StepFailure};
+pub use error::{Cause, CheckpointError, Error, OperatorError, Result, StepFailure, Unknown};
 pub use linalg::{LuError, LuFactors, Matrix, Pattern, Structure};
 /// The version of `ndarray` whose arrays a [`Tableau`] takes and a [`Layout`] gives.
 pub use ndarray;

@@ -212,3 +212,25 @@ pub unsafe extern "C" fn glmstep_set_events(
         Ok(())
     })
 }
+
+/// Whether the event `index` fires at the start, if its indicator leaves zero there in its direction. Unless this is
+/// set, it does not, and there is a warning.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn glmstep_set_fire_at_start(
+    handle: glmstep_handle,
+    index: usize,
+    fires: c_int,
+) -> c_int {
+    handle.set(|host| Ok(rebuild(&mut host.control, |control| control.fire_at_start(index, fires != 0))))
+}
+
+/// Whether the event `index` fires when another event, a stop or the host makes its indicator jump across zero in its
+/// direction. Unless this is set, it does not, and there is a warning.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn glmstep_set_fire_on_jump(
+    handle: glmstep_handle,
+    index: usize,
+    fires: c_int,
+) -> c_int {
+    handle.set(|host| Ok(rebuild(&mut host.control, |control| control.fire_on_jump(index, fires != 0))))
+}

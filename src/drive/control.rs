@@ -1,9 +1,11 @@
 //! How an integrator chooses its steps and where it pauses.
 
+use std::collections::BTreeMap;
+
 use super::Controller;
 use crate::error::{Error, Result};
 
-/// What happens at a final time that falls within a step.
+/// What happens at a final time that falls within a step. No step passes a stop, even one beyond the final time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FinalTime {
@@ -29,6 +31,9 @@ pub struct Control {
     pub(super) final_time: FinalTime,
     pub(super) stops: Vec<f64>,
     pub(super) outputs: Vec<f64>,
+    /// Whether an event fires at the start, and on a jump, where the host has said so.
+    pub(super) at_start: BTreeMap<usize, bool>,
+    pub(super) on_jump: BTreeMap<usize, bool>,
 }
 
 impl Control {
@@ -76,6 +81,32 @@ impl Control {
     /// Times at which [`Hooks::output`](super::Hooks::output) gets the solution. They do not affect the steps.
     pub fn outputs(self, times: impl IntoIterator<Item = f64>) -> Self {
         Self { outputs: sorted(times), ..self }
+    }
+
+    /// Whether this `event` fires at the start, if its indicator leaves zero there in its direction. Unless this is
+    /// said, it does not, and there is a [warning](super::Warning::EventAtStart).
+    pub fn fire_at_start(mut self, event: usize, fires: bool) -> Self {
+        self.at_start.insert(event, fires);
+        self
+    }
+
+    /// Whether this `event` fires when another event, a stop or the host makes its indicator jump across zero in its
+    /// direction. Unless this is said, it does not, and there is a [warning](super::Warning::EventJumpedOver).
+    pub fn fire_on_jump(mut self, event: usize, fires: bool) -> Self {
+        self.on_jump.insert(event, fires);
+        self
+    }
+
+    /// Refuses a rule for an event beyond the hooks' `count`.
+    #[inline]
+    pub(super) fn check_events(&self, count: usize) -> Result<()> {
+        match self.at_start.keys().next_back().max(self.on_jump.keys().next_back()) {
+            Some(&event) if event >= count => Err(Error::invalid(
+                "event",
+                format!("there is a rule for event {event}, but only {count} events"),
+            )),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -1,13 +1,16 @@
 //! Steps under error control: attempts, shortened until one passes.
 
 use super::controller::ErrorHistory;
+use super::events::RootFinder;
 use super::first_step::first_step;
 use super::heading::{Heading, resolution};
+use super::hooks::Action;
 use super::run::Run;
+use super::trouble::{Watchdog, explain_collapse, non_finite_ahead};
 use super::tuning::*;
 use crate::error::{Cause, Error, Outcome, Result, fail, may_retry};
 use crate::operators::Operators;
-use crate::solution::{Clock, Solution};
+use crate::solution::{Assessment, Clock, Solution};
 use crate::stepper::History;
 use crate::system::{Index, Span};
 use crate::tableau::Part;
@@ -88,7 +91,19 @@ impl ControlledSteps {
         Ok(())
     }
 
-    pub fn step<O: Operators>(&mut self, run: &mut Run<O>, heading: Heading) -> Result<()> {
+    /// The next step is to be at most this.
+    pub fn limit(&mut self, limit: f64) {
+        self.step = self.step.map(|step| step.min(limit));
+    }
+
+    /// Takes one accepted step, unless events block the way. It then handles those, and returns their action.
+    pub fn step<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        heading: Heading,
+        root_finder: &mut RootFinder,
+        watchdog: &mut Watchdog,
+    ) -> Result<Option<Action>> {
         let now = run.solution.clock();
         let properties = run.solution.properties();
         let remaining = now.until(heading.target);
@@ -107,6 +122,7 @@ impl ControlledSteps {
         }
         step = step.min(self.retry_limit.take().unwrap_or(step));
         let mut rejected = false;
+        let mut failures = 0;
         loop {
             self.step = Some(step);
             let proposed = step.max(min_step).min(max_step);
@@ -119,11 +135,12 @@ impl ControlledSteps {
             let (h, end) = if heading.binding && (arrives || stretches) {
                 (remaining, Clock::at(heading.target))
             } else {
-                (heading.sign * proposed, proposed_end)
+                heading.within_stop(now, heading.sign * proposed, proposed_end)
             };
             let span = heading.span(now, h, end);
-            let (ratio, last) = match run.attempt(span).and_then(|()| run.assess(span)) {
+            let (ratio, last) = match attempt(run, span, end, root_finder) {
                 Ok(assessed) if assessed.error <= 1.0 => {
+                    watchdog.before_acceptance(run, h);
                     run.solution.accept(span, end);
                     let ratio =
                         self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
@@ -135,7 +152,7 @@ impl ControlledSteps {
                         }
                     }
                     self.step = Some(step);
-                    return Ok(());
+                    return Ok(None);
                 }
                 Ok(assessed) => {
                     let ratio = properties.limits.elementary_ratio(assessed.next.error, assessed.next.order);
@@ -153,11 +170,41 @@ impl ControlledSteps {
             log::debug!("a step of {h:e} from t = {} is rejected", now.time());
             run.solution.reject();
             step = h.abs() * ratio;
-            if h.abs() <= min_step || (rejected && proposed <= min_step) {
+            let is_last = h.abs() <= min_step || (rejected && proposed <= min_step);
+            if last.is_some() || is_last {
+                if let Some(action) = run.located(|run| root_finder.handle_edge(run, h, is_last))? {
+                    // The steps have shrunk on the way here, and say nothing of what follows.
+                    self.step = None;
+                    return Ok(Some(action));
+                }
+                failures += 1;
+                if failures == if properties.is_explicit { 1 } else { FAILURES_BEFORE_DIAGNOSIS }
+                    && let Some(cause) = non_finite_ahead(run, Span::new(span.start, 0.0))
+                {
+                    return Err(run.solution.failure(Box::new(cause)));
+                }
+            }
+            if is_last {
                 self.step = Some(step);
-                return Err(run.solution.failure(Box::new(Cause::StepTooSmall { step, last })));
+                let cause = explain_collapse(run, span, remaining.abs(), step, last);
+                return Err(run.solution.failure(Box::new(cause)));
             }
             rejected = true;
         }
     }
+}
+
+/// Computes a candidate for the time `end`, and measures its error. One that passes is shown to the indicators.
+fn attempt<O: Operators>(
+    run: &mut Run<O>,
+    span: Span,
+    end: Clock,
+    root_finder: &mut RootFinder,
+) -> Outcome<Assessment> {
+    run.attempt(span)?;
+    let assessed = run.assess(span)?;
+    if assessed.error <= 1.0 {
+        root_finder.check_candidate(run, end.time(), span.end)?;
+    }
+    Ok(assessed)
 }

@@ -1,11 +1,14 @@
 //! Fixed steps, on the grid t₀ + k h.
 
+use super::Warning;
 use super::heading::{Heading, resolution};
 use super::run::Run;
+use super::trouble::non_finite_ahead;
 use super::tuning::{FIXED_STRETCH, MAX_TIME_ROUND_OFF, STEP_ROUND_OFF};
-use crate::error::Result;
+use crate::error::{Cause, Error, Result};
 use crate::operators::Operators;
 use crate::solution::Clock;
+use crate::system::Span;
 
 /// The time that an [`Integrator`](super::Integrator) reaches from `start` in so many fixed steps.
 ///
@@ -79,12 +82,25 @@ impl FixedSteps {
         } else if heading.binding && remaining.abs() <= h.abs() + FIXED_STRETCH * size {
             (h, end) = (remaining, Clock::at(heading.target));
         }
+        let (h, end) = heading.within_stop(now, h, end);
         run.solution.validate(h, run.operators)?;
         let mut span = heading.span(now, h, end);
         span.end = operators_see.unwrap_or(span.end);
-        run.located(|run| run.attempt(span).and_then(|()| run.solution.confirm(run.operators)))?;
+        run.located(|run| run.attempt(span).and_then(|()| run.solution.confirm(run.operators)))
+            .inspect_err(|error| warn_of_non_finite_term(run, span, error))?;
         run.solution.accept(span, end);
         self.grid_point = Some(grid_point);
         Ok(())
+    }
+}
+
+/// Names the operator and the unknown behind the `error` of a step over `span`, if one is not finite. With many ranks
+/// the others may not know of the failure, so no operator is called.
+fn warn_of_non_finite_term<O: Operators>(run: &mut Run<O>, span: Span, error: &Error) {
+    if matches!(error.cause(), Some(Cause::NonFinite | Cause::Diverged { .. } | Cause::Singular { .. }))
+        && !run.solution.equation().is_distributed()
+        && let Some(Cause::NonFiniteTerm { operator, unknown }) = non_finite_ahead(run, span)
+    {
+        run.hooks.warn(&Warning::NonFiniteTerm { operator, unknown });
     }
 }

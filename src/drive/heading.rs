@@ -21,19 +21,32 @@ pub(super) struct Heading {
     /// Whether the step starts at a stop, and whether the target is one.
     pub from_stop: bool,
     pub to_stop: bool,
+    /// The first stop beyond a target that the step may pass.
+    pub stop_beyond: Option<f64>,
 }
 
 impl Heading {
     pub fn new(control: &Control, now: f64, end: f64) -> Self {
         let sign = if end < now { -1.0 } else { 1.0 };
-        let stop = next_beyond(&control.stops, now, sign).filter(|stop| (end - stop) * sign >= 0.0);
+        let next = next_beyond(&control.stops, now, sign);
+        let stop = next.filter(|stop| (end - stop) * sign >= 0.0);
+        let binding = stop.is_some() || control.final_time == FinalTime::Match;
         Self {
             sign,
             target: stop.unwrap_or(end),
-            binding: stop.is_some() || control.final_time == FinalTime::Match,
+            binding,
             // Adding zero turns −0 into 0.
             from_stop: control.stops.binary_search_by(|stop| (stop + 0.0).total_cmp(&(now + 0.0))).is_ok(),
             to_stop: stop.is_some(),
+            stop_beyond: next.filter(|_| !binding),
+        }
+    }
+
+    /// The step `h` from `now` and its `end`, cut short if it would pass a stop beyond the target.
+    pub fn within_stop(&self, now: Clock, h: f64, end: Clock) -> (f64, Clock) {
+        match self.stop_beyond {
+            Some(stop) if (end.time() - stop) * self.sign >= 0.0 => (now.until(stop), Clock::at(stop)),
+            _ => (h, end),
         }
     }
 
@@ -64,7 +77,9 @@ impl Heading {
         if reads_behind {
             step = step.min(behind / (STOP_MARGIN * -min_c));
         }
-        if step.max(sliver) >= remaining {
+        let longest =
+            if self.binding || remaining <= resolution(now) { remaining } else { remaining.max(usual) };
+        if step.max(sliver) >= longest {
             return self;
         }
         Self { target: now + self.sign * step.max(sliver), binding: true, to_stop: false, ..self }
@@ -74,11 +89,8 @@ impl Heading {
     pub fn span(&self, now: Clock, h: f64, end: Clock) -> Span {
         let next = |t: f64, sign: f64| if sign > 0.0 { t.next_up() } else { t.next_down() };
         let start = if self.from_stop { next(now.time(), self.sign) } else { now.time() };
-        let end = if self.to_stop && end.time() == self.target {
-            next(self.target, -self.sign)
-        } else {
-            end.time()
-        };
+        let stop = if self.to_stop { Some(self.target) } else { self.stop_beyond };
+        let end = if stop == Some(end.time()) { next(end.time(), -self.sign) } else { end.time() };
         Span { h, start, end }
     }
 }

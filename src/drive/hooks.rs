@@ -1,5 +1,6 @@
 //! Where a caller takes part in an integration: monitors, output, a step limit and events.
 
+use super::Warning;
 use crate::error::OperatorError;
 use crate::operators::OperatorResult;
 use crate::solution::Solution;
@@ -93,6 +94,11 @@ pub trait Hooks<O> {
         [None; 2]
     }
 
+    /// Hears of trouble that does not end the run. By default it goes to [`log`].
+    fn warn(&mut self, warning: &Warning) {
+        log::warn!("{warning}");
+    }
+
     /// One entry for each event indicator. Without any, [`indicators`](Self::indicators) is not used.
     fn events(&self) -> &[Direction] {
         &[]
@@ -101,7 +107,7 @@ pub trait Hooks<O> {
     /// Writes the indicators, whose zeros are the events. With many ranks, their sums over the ranks count.
     ///
     /// With a fixed step, an indicator that crosses zero and back within one step goes unnoticed, and under
-    /// error control a narrow spike may. Bound the step if that can happen.
+    /// error control a narrow spike may. Bound the step if that can happen. An indicator may be NaN beyond its zero.
     fn indicators(&mut self, operators: &mut O, t: f64, y: &[f64], out: &mut [f64]) {}
 
     /// Handles the event `index`. Simultaneous events are handled in the order of their indices.

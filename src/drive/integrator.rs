@@ -9,6 +9,7 @@ use super::hooks::{Action, Hooks};
 use super::run::{Run, Watch};
 use super::steps::Steps;
 use super::stops::DeclaredStops;
+use super::trouble::Watchdog;
 use super::tuning::UNDERFLOW_STEP;
 use crate::error::{CheckpointError, Error, Outcome, Result};
 use crate::operators::Operators;
@@ -63,6 +64,7 @@ pub struct Integrator {
     abscissae: (f64, f64),
     steps: Steps,
     root_finder: RootFinder,
+    watchdog: Watchdog,
     /// Output times up to this one have been served.
     served: Option<f64>,
     /// Output times between these two were served by a step that has been taken back, and is being retried.
@@ -91,6 +93,7 @@ impl Integrator {
             abscissae,
             steps,
             root_finder,
+            watchdog: Watchdog::default(),
             served: None,
             served_before_retry: None,
             sampled: Vec::new(),
@@ -112,6 +115,7 @@ impl Integrator {
         self.solution.reset(t, state, operators)?;
         self.steps = Steps::new(&self.solution, self.control.step)?;
         self.root_finder = RootFinder::default();
+        self.watchdog = Watchdog::default();
         self.served = None;
         self.served_before_retry = None;
         Ok(())
@@ -142,7 +146,8 @@ impl Integrator {
         Progress::repeat(|| self.step(end, operators, hooks))
     }
 
-    /// Takes one accepted step towards `end`, with its output and events.
+    /// Takes one accepted step towards `end`, with its output and events. Events that are due at the present time, for a
+    /// jump or at the edge of the equation's domain, take the place of the step.
     pub fn step<O: Operators>(
         &mut self,
         end: f64,
@@ -180,7 +185,7 @@ impl Integrator {
         watch: Option<Watch<O>>,
     ) -> Result<Option<Progress>> {
         self.gather_stops(operators, hooks)?;
-        let Self { control, declared_stops, abscissae, steps, root_finder, .. } = self;
+        let Self { control, declared_stops, abscissae, steps, root_finder, watchdog, .. } = self;
         let run = &mut Run {
             solution: &mut self.solution,
             operators,
@@ -196,33 +201,43 @@ impl Integrator {
         let start = run.solution.time();
         let heading = Heading::new(control, start, end);
         prepare(run, steps, root_finder, heading)?;
-        let stop = heading.to_stop.then_some(heading.target);
+        if let Some(action) = run.located(|run| root_finder.handle_jumps(run))? {
+            return conclude(run, watchdog, action, true).map(Some);
+        }
+        let stop = if heading.to_stop { Some(heading.target) } else { heading.stop_beyond };
         let heading = heading.clear_of_stops(&control.stops, start, *abscissae, steps.size());
 
         let is_found = stop.is_some_and(|stop| !declared_stops.contains(stop));
         let too_short = if is_found { UNDERFLOW_STEP } else { 0.0 };
         let mut followed = Ok(Some(Action::Continue));
         if (heading.target - start).abs() > too_short && steps.needs_step(run, heading)? {
-            steps.step(run, heading)?;
+            if let Some(action) = steps.step(run, heading, root_finder, watchdog)? {
+                return conclude(run, watchdog, action, true).map(Some);
+            }
+            let h = run.solution.time() - start;
             followed = run.located(|run| follow_step(run, steps, root_finder, start, end));
+            if let (Steps::Controlled(controlled), Ok(Some(_))) = (steps, &followed) {
+                if let Some(limit) = root_finder.step_limit() {
+                    controlled.limit(limit);
+                }
+                let next = controlled.size().unwrap_or(0.0);
+                let watched = run.located(|run| watchdog.after_step(run, h, next, heading.target, end));
+                followed = watched.and(followed);
+            }
         } else if heading.target != start {
             run.solution.set_time(heading.target);
             run.located(|run| run.serve_outputs(heading.sign, heading.target))?;
         }
-        if stop == Some(run.solution.time()) {
-            if !is_found && !control.outputs.contains(&heading.target) {
-                run.output_state(heading.target);
+        if let Some(stop) = stop.filter(|&stop| stop == run.solution.time()) {
+            if !is_found && !control.outputs.contains(&stop) {
+                run.output_state(stop);
             }
             run.solution.restart();
         }
         let action = followed?;
-        run.located(Run::release_failure)?;
-        let Some(action) = action else { return Ok(None) };
-        if action != Action::Stop && (end - run.solution.time()) * heading.sign > 0.0 {
-            return Ok(Some(Progress::Running));
-        }
-        run.solution.check(run.operators)?;
-        Ok(Some(if action == Action::Stop { Progress::Stopped } else { Progress::Finished }))
+        let Some(action) = action else { return run.located(Run::release_failure).map(|()| None) };
+        let has_further_to_go = (end - run.solution.time()) * heading.sign > 0.0;
+        conclude(run, watchdog, action, has_further_to_go).map(Some)
     }
 
     fn gather_stops<O>(&mut self, operators: &mut O, hooks: &mut dyn Hooks<O>) -> Result<()> {
@@ -294,6 +309,22 @@ fn check_takes_stops(solution: &Solution) -> Result<()> {
     Ok(())
 }
 
+/// Says where the integration stands once the hooks have asked for this `action`.
+fn conclude<O: Operators>(
+    run: &mut Run<O>,
+    watchdog: &mut Watchdog,
+    action: Action,
+    has_further_to_go: bool,
+) -> Result<Progress> {
+    run.located(Run::release_failure)?;
+    if action != Action::Stop && has_further_to_go {
+        return Ok(Progress::Running);
+    }
+    run.solution.check(run.operators)?;
+    watchdog.finish(run);
+    Ok(if action == Action::Stop { Progress::Stopped } else { Progress::Finished })
+}
+
 /// Takes in a change of the state or of the equation, and serves an output at the very start.
 fn prepare<O: Operators>(
     run: &mut Run<O>,
@@ -316,6 +347,7 @@ fn prepare<O: Operators>(
         steps.restart(run.solution);
     }
     if !run.hooks.events().is_empty() {
+        run.control.check_events(run.hooks.events().len())?;
         run.solution.keep_dense_output()?;
         run.located(|run| root_finder.begin_step(run, heading.sign, has_jumped))?;
     }

@@ -13,7 +13,9 @@ mod ivp;
 mod run;
 mod steps;
 mod stops;
+mod trouble;
 mod tuning;
+mod warning;
 
 pub use control::{Control, FinalTime};
 pub use controller::Controller;
@@ -24,5 +26,6 @@ pub use hooks::{Action, Direction, Hooks, Quantity};
 pub use integrator::{EventRecord, Integrator, Progress};
 pub use ivp::{Ivp, IvpError, Trajectory, solve_ivp};
 pub(crate) use run::Watch;
+pub use warning::Warning;
 
 pub use crate::sensitivity;

@@ -2,9 +2,12 @@
 
 use super::controlled::ControlledSteps;
 use super::controller::ErrorHistory;
+use super::events::RootFinder;
 use super::fixed::FixedSteps;
 use super::heading::{Heading, resolution};
+use super::hooks::Action;
 use super::run::Run;
+use super::trouble::Watchdog;
 use super::tuning::FIXED_STRETCH;
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::operators::Operators;
@@ -71,11 +74,17 @@ impl Steps {
         }
     }
 
-    /// Takes one accepted step.
-    pub fn step<O: Operators>(&mut self, run: &mut Run<O>, heading: Heading) -> Result<()> {
+    /// Takes one accepted step, unless events block the way. It then handles those, and returns their action.
+    pub fn step<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        heading: Heading,
+        root_finder: &mut RootFinder,
+        watchdog: &mut Watchdog,
+    ) -> Result<Option<Action>> {
         match self {
-            Self::Fixed(fixed) => fixed.step(run, heading),
-            Self::Controlled(controlled) => controlled.step(run, heading),
+            Self::Fixed(fixed) => fixed.step(run, heading).map(|()| None),
+            Self::Controlled(controlled) => controlled.step(run, heading, root_finder, watchdog),
         }
     }
 

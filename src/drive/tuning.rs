@@ -17,6 +17,9 @@ pub const REJECTED_RATIOS: (f64, f64) = (0.1, 0.9);
 pub const REJECTED_AGAIN_RATIO: f64 = 0.5;
 /// The ratio after an attempt that failed, such as by Newton's method. It is CVODE's.
 pub const FAILED_RATIO: f64 = 0.25;
+/// After so many failed attempts, an equation that is not finite at the state itself ends the run. An implicit scheme may
+/// not need it there, as for y′ = sin(t)/t from 0. An explicit one does, and ends at the first.
+pub const FAILURES_BEFORE_DIAGNOSIS: u32 = 5;
 
 // Reaching a stop or the final time.
 

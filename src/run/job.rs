@@ -132,7 +132,10 @@ impl<'a, M: Model, D: Driver<M>> Job<'a, M, D> {
 
     /// Takes a step, and records as much of it as succeeded.
     fn step(&mut self, observer: &mut Observer<M>) -> Result<Progress> {
-        let progress = self.driver.step(self.plan.end, &mut self.model, observer);
+        let mut progress = self.driver.step(self.plan.end, &mut self.model, observer);
+        if let Err(error) = &mut progress {
+            error.name_variables(self.model.names());
+        }
         observer.drain(self.driver.integrator().solution(), |sample| {
             if M::IS_ODE && sample.kind == SampleKind::OutputTime {
                 let variables = ByName::zip(self.model.names(), sample.state.iter().copied());

@@ -1,8 +1,8 @@
 //! What a run needs of a model, so that one loop runs ODEs and PDEs.
 
 use super::{ByName, ErrorNorms, Result, RunError};
-use crate::drive::Hooks;
 use crate::drive::sensitivity::Parametric;
+use crate::drive::{Control, Hooks};
 use crate::expr::Switch;
 use crate::models::hp::{self, Field};
 use crate::models::ode;
@@ -21,6 +21,11 @@ pub trait Model: Operators + Sized {
 
     fn hooks(&self) -> Box<dyn Hooks<Self>> {
         Box::new(())
+    }
+
+    /// Adds the rules of its events to `control`.
+    fn add_event_rules(&self, control: Control) -> Control {
+        control
     }
 
     /// Where the equation changes branch with the time.
@@ -95,6 +100,10 @@ impl Model for ode::System {
 
     fn hooks(&self) -> Box<dyn Hooks<Self>> {
         Box::new(self.events())
+    }
+
+    fn add_event_rules(&self, control: Control) -> Control {
+        self.events().add_rules(control)
     }
 
     fn switches(&self) -> &[Switch] {

@@ -3,9 +3,10 @@
 use super::model::Model;
 use super::plan::Plan;
 use super::switching::Switching;
+use super::warnings::warn;
 use super::{Result, Sample, SampleKind};
 use crate::drive::sensitivity::Quantity;
-use crate::drive::{Action, Direction, Hooks};
+use crate::drive::{Action, Direction, Hooks, Warning};
 use crate::{Family, Solution};
 
 /// A difference of two times is the step that was tried if they agree to this fraction of the times.
@@ -13,6 +14,7 @@ const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
 pub struct Observer<M> {
     events: Box<dyn Hooks<M>>,
+    names: Vec<String>,
     switching: Option<Switching>,
     output_times: Vec<f64>,
     /// The samples held, and their states one after another.
@@ -27,6 +29,7 @@ impl<M: Model> Observer<M> {
     pub fn new(model: &M, plan: &Plan) -> Self {
         Self {
             events: model.hooks(),
+            names: model.names().to_vec(),
             switching: plan.switching(model),
             output_times: plan.output_times.clone(),
             held: Vec::new(),
@@ -82,6 +85,24 @@ impl<M: Model> Hooks<M> for Observer<M> {
         if self.output_times.get(self.output_times.partition_point(|&time| time < t)) == Some(&t) {
             self.held.push((SampleKind::OutputTime, t));
             self.states.extend_from_slice(y);
+        }
+    }
+
+    fn warn(&mut self, warning: &Warning) {
+        let mut warning = warning.clone();
+        warning.name_variables(&self.names);
+        match &warning {
+            Warning::EventAtStart { .. } => {
+                warn(format_args!(r#"{warning}: give it ATSTART="true" or "false""#))
+            }
+            Warning::EventJumpedOver { .. } => {
+                warn(format_args!(r#"{warning}: give it ONJUMP="true" or "false""#))
+            }
+            Warning::BelowTolerance { unknown, .. } => {
+                let name = unknown.name.as_deref().unwrap_or("u");
+                warn(format_args!("{warning}; set AbsTol, or AbsTol_{name}, well below that size"));
+            }
+            _ => warn(warning),
         }
     }
 

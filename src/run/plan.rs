@@ -91,7 +91,8 @@ impl Plan {
         }
         let info = session.solver_info()?;
         let stops = align_stops(session.stop_times()?, model.switches(), model.switch_parameters());
-        let mut control = Control::new()
+        let mut control = model
+            .add_event_rules(Control::new())
             .controller(choice(&info, "StepController", &CONTROLLERS)?)
             .final_time(choice(&info, "FinalTimeRule", &FINAL_TIMES)?)
             .stops(stops.iter().copied());

@@ -4,7 +4,7 @@ use super::Parametric;
 use super::events::{EventLineariser, SimultaneousEvents};
 use super::replay::HookLog;
 use super::variational::VariationalSystem;
-use crate::drive::{Action, Direction, Hooks};
+use crate::drive::{Action, Direction, Hooks, Warning};
 use crate::error::{Error, OperatorError};
 use crate::operators::OperatorResult;
 use crate::solution::Solution;
@@ -80,6 +80,10 @@ impl<O: Parametric> Hooks<O> for RecordingHooks<'_, O> {
         stops
     }
 
+    fn warn(&mut self, warning: &Warning) {
+        self.hooks.warn(warning);
+    }
+
     fn events(&self) -> &[Direction] {
         self.hooks.events()
     }
@@ -90,6 +94,12 @@ impl<O: Parametric> Hooks<O> for RecordingHooks<'_, O> {
 
     fn try_handle(&mut self, host: &mut O, index: usize, t: f64, y: &mut [f64]) -> Answer<Action> {
         let &mut Self { step, h, stops, .. } = self;
+        if h == 0.0 {
+            let reason =
+                format!("a jump fires event {index} at t = {t}, and sensitivities cannot follow that");
+            self.failure.get_or_insert(Error::invalid("event", reason));
+            return Ok(Action::Stop);
+        }
         let mut lineariser =
             EventLineariser { hooks: self.hooks, host, system: self.system, t, step, h, stops };
         let action = lineariser.handle(&mut self.events, index, y).unwrap_or_else(|error| {

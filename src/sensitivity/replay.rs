@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::Parametric;
-use crate::drive::{Action, Direction, Hooks, Integrator, Progress};
+use crate::drive::{Action, Direction, Hooks, Integrator, Progress, Warning};
 use crate::error::{Cause, Error, OperatorError, Result, fail};
 use crate::linalg::dot;
 use crate::operators::OperatorResult;
@@ -196,6 +196,9 @@ impl<O: Parametric> Hooks<O> for ReplayHooks<'_> {
         let count = self.answers.count(2).unwrap_or(0);
         [0, 1].map(|k| if k < count { self.answers.value().ok() } else { None })
     }
+
+    /// The first pass has given it.
+    fn warn(&mut self, _: &Warning) {}
 
     fn events(&self) -> &[Direction] {
         self.events

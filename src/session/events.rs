@@ -18,6 +18,10 @@ pub struct Event {
     pub direction: Direction,
     /// Whether the run ends there.
     pub stop: bool,
+    /// Whether it fires if it is due at the start, where `ATSTART` says so.
+    pub at_start: Option<bool>,
+    /// Whether it fires when a jump carries its function across zero, where `ONJUMP` says so.
+    pub on_jump: Option<bool>,
     /// The index in `<VARIABLES>` and the new value of each variable that is set. All values are evaluated first.
     pub assignments: Vec<(usize, Source)>,
     /// The name, as `<PARAMETERS>` spells it, and the new value of each parameter that is set, evaluated likewise.
@@ -38,7 +42,7 @@ impl Session {
             [("rising", Direction::Rising), ("falling", Direction::Falling), ("both", Direction::Both)];
         const BOOLEANS: [(&str, bool); 4] = [("true", true), ("false", false), ("1", true), ("0", false)];
         element.expect(&["EVENT"])?;
-        element.allow_attributes(&["WHEN", "DIRECTION", "STOP"])?;
+        element.allow_attributes(&["WHEN", "DIRECTION", "STOP", "ATSTART", "ONJUMP"])?;
         self.warn_of_text(element);
         let (mut assignments, mut parameter_values) = (Vec::new(), Vec::new());
         let mut assigned = HashSet::new();
@@ -77,10 +81,13 @@ impl Session {
         }
         let when = element.expression("WHEN")?;
         self.warn_of_chained_comparison(&when.text, &when.location);
+        let rule = |name| element.attribute(name).map(|_| choice(element, name, &BOOLEANS)).transpose();
         Ok(Event {
             when,
             direction: choice(element, "DIRECTION", &DIRECTIONS)?,
             stop: choice(element, "STOP", &BOOLEANS)?,
+            at_start: rule("ATSTART")?,
+            on_jump: rule("ONJUMP")?,
             assignments,
             parameters: parameter_values,
         })

@@ -51,6 +51,11 @@ impl Estimator {
         self.order
     }
 
+    /// The last estimate, for a scheme that has none of its own.
+    pub fn derived(&self) -> &[f64] {
+        &self.error
+    }
+
     pub fn set_order(&mut self, order: usize) {
         self.order = order;
     }

@@ -211,6 +211,12 @@ impl Solution {
         self.engine.stepper_mut().attempted().candidate
     }
 
+    /// The result of the last attempt, and the estimate of its error once it has been [assessed](Self::assess).
+    pub(crate) fn candidate_and_error(&mut self) -> (&[f64], &[f64]) {
+        let attempted = self.engine.stepper_mut().attempted();
+        (attempted.candidate, attempted.estimate.map_or(self.estimator.derived(), |estimate| estimate.0))
+    }
+
     /// Checks the candidate of a fixed step for failures on any rank.
     #[inline]
     pub(crate) fn confirm(&mut self, operators: &mut dyn Operators) -> Outcome {

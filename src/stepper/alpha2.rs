@@ -19,6 +19,9 @@ const NEW_ACCELERATION: usize = 3;
 /// u′ = v is taken to hold if it does to this fraction of v, when it is evaluated and when it is solved for.
 const EVALUATED_TOLERANCE: f64 = 1e-6;
 const SOLVED_TOLERANCE: f64 = 1e-4;
+/// Beside that, terms in u may cancel to this fraction of u/h, and the host's solve may miss u by this fraction.
+const CANCELLATION: f64 = 1e-12;
+const SOLVE_ERROR: f64 = 1e-7;
 /// The velocities are moved by up to this times 1 + |v| for that test, since they may all be zero.
 const PROBE: f64 = 1e-3;
 const NOT_SECOND_ORDER: &str = "the state must be all positions and then all velocities, and the derivative of each position its velocity";
@@ -39,9 +42,6 @@ impl Alpha2Stepper {
         require.ode("the equation has algebraic unknowns")?;
         require.coupled_solve(Part::Whole)?;
         require.starting_derivative(Part::Whole)?;
-        if !is_second_order(y, cx).unwrap_or(true) {
-            return Err(cx.host.equation.unsupported(NOT_SECOND_ORDER));
-        }
         let buffers = Buffers::new(y, 4, 1);
         Ok(Self {
             alpha_m: (2.0 - radius) / (1.0 + radius),
@@ -50,6 +50,15 @@ impl Alpha2Stepper {
             last_step: 0.0,
             attempted_step: 0.0,
         })
+    }
+}
+
+/// Refuses an equation that is not of the second order at the initial state `y`. The steps check it further.
+pub(super) fn check_second_order(y: &[f64], cx: &mut Context) -> Result<()> {
+    if is_second_order(y, cx).unwrap_or(true) {
+        Ok(())
+    } else {
+        Err(cx.host.equation.unsupported(NOT_SECOND_ORDER))
     }
 }
 
@@ -68,6 +77,53 @@ fn is_second_order(y: &[f64], cx: &mut Context) -> Outcome<bool> {
     }
     cx.host.sum(&mut sums)?;
     Ok(sums[0] == 0.0 && sums[1] <= EVALUATED_TOLERANCE * sums[2])
+}
+
+/// Fails unless u′ = v at the stage (t, y), if the host can evaluate the equation. `ydot` is work space.
+fn check_evaluated(cx: &mut Context, t: f64, y: &[f64], ydot: &mut [f64]) -> Outcome {
+    let (equation, half, h) = (cx.host.equation, y.len() / 2, cx.span().h.abs());
+    if !equation.has_derivative(Part::Whole) {
+        return Ok(());
+    }
+    cx.ydot(t, y, ydot)?;
+    let speed = |i: usize| y[half + i].abs() + h * ydot[half + i].abs();
+    // A solve with a mass matrix spreads its error, and that of the Dirichlet data's derivative, over all unknowns.
+    let spread = if equation.mass.is_some() {
+        SOLVED_TOLERANCE * (0..half).map(speed).fold(0.0, f64::max)
+    } else {
+        0.0
+    };
+    let departs = |&i: &usize| {
+        let allowed = EVALUATED_TOLERANCE * speed(i) + CANCELLATION * y[i].abs() / h + spread;
+        (ydot[i] - y[half + i]).abs() > allowed && !equation.dirichlet_unknowns().contains(&i)
+    };
+    match (0..half).find(departs) {
+        Some(index) => cx.host.fail_locally(Cause::NotSecondOrder { unknown: equation.unknown(index) }),
+        None => Ok(()),
+    }
+}
+
+/// Fails unless u′ = v in the solution `y` of y = `rhs` + λ y′, if the host can only solve the equation. A mass matrix
+/// with Dirichlet data hides u′.
+fn check_solved(cx: &mut Context, lambda: f64, rhs: &[f64], y: &[f64]) -> Outcome {
+    let (equation, half) = (cx.host.equation, y.len() / 2);
+    if equation.has_derivative(Part::Whole) || (equation.lifting().is_some() && equation.mass.is_some()) {
+        return Ok(());
+    }
+    let mut gaps = cx.host.work.filled(0.0);
+    (0..half).for_each(|i| gaps[i] = y[i] - rhs[i] - lambda * y[half + i]);
+    equation.clear_dirichlet(&mut gaps);
+    let allowed = SOLVE_ERROR * norm1(&y[..half]) + SOLVED_TOLERANCE * lambda.abs() * norm1(&y[half..]);
+    let mut sums = [norm1(&gaps), allowed];
+    cx.host.work.give([gaps]);
+    cx.host.sum(&mut sums)?;
+    if sums[0] > sums[1] {
+        return fail(Cause::Operator {
+            operator: "implicit_solve",
+            error: OperatorError::fatal(NOT_SECOND_ORDER),
+        });
+    }
+    Ok(())
 }
 
 impl Stepper for Alpha2Stepper {
@@ -122,21 +178,11 @@ impl Stepper for Alpha2Stepper {
             }
             new.copy_from_slice(old);
             cx.solve_from(Part::Whole, t, lambda, rhs, new)?;
-            let gaps = (0..half).map(|i| (new[i] - rhs[i] - lambda * new[half + i]).abs());
-            let mut sums = [gaps.sum(), norm1(&new[..half]) + lambda.abs() * norm1(&new[half..])];
-            cx.host.sum(&mut sums)?;
-            if sums[0] > SOLVED_TOLERANCE * sums[1]
-                && cx.host.equation.lifting().is_none()
-                && !cx.host.equation.has_derivative(Part::Whole)
-            {
-                return fail(Cause::Operator {
-                    operator: "implicit_solve",
-                    error: OperatorError::fatal(NOT_SECOND_ORDER),
-                });
-            }
+            check_solved(cx, lambda, rhs, new)?;
             (half..2 * half).for_each(|i| new[i] = z[i] + lambda_v / lambda * (new[i] - rhs[i]));
             Ok(())
         })?;
+        check_evaluated(cx, t, stage, rhs)?;
         cx.after_stage(1, t, stage);
         for i in 0..half {
             let next = a[i] + ((stage[half + i] - z[half + i]) / lambda_v - a[i]) / alpha_m;

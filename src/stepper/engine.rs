@@ -95,6 +95,9 @@ impl Engine {
         if engine.mode == StepMode::Controlled && engine.system.equation().unknown_indices.is_some() {
             engine.system.predictor_mut().recent_states_mut().keep(TIME_SCALE_STATES);
         }
+        if scheme.family() == Family::SecondOrder {
+            super::alpha2::check_second_order(&y, &mut engine.system.context(operators, Span::new(t, 0.0)))?;
+        }
         drop(y);
         if engine.properties.history != History::None {
             engine.system.reuse_convergence_rate();

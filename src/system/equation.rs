@@ -1,7 +1,7 @@
 //! What is known of an equation: M(t) y′ = E(t, y) + I(t, y), or F(t, y, y′) = E(t, y).
 
 use super::UnknownIndices;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unknown};
 use crate::linalg::{Structure, all_finite};
 use crate::operators::{Imposition, Lifting, LinearPart, LinearSolver, Mass, Operators, Provides};
 use crate::state::{Bounds, ErrorWeights, Layout};
@@ -208,6 +208,12 @@ impl Equation {
 
     pub(super) fn copy_dirichlet(&self, from: &[f64], to: &mut [f64]) {
         self.dirichlet_unknowns().iter().for_each(|&k| to[k] = from[k]);
+    }
+
+    /// The unknown at this position in the state, for a message.
+    pub fn unknown(&self, index: usize) -> Unknown {
+        let variable = self.settings.layout.ranges().position(|range| range.contains(&index)).unwrap_or(0);
+        Unknown { index, variable, name: None }
     }
 
     pub fn missing(&self, operator: &'static str, reason: &'static str) -> Error {

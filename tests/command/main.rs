@@ -13,4 +13,5 @@ mod sensitivities;
 mod studies;
 mod support;
 mod switches;
+mod trouble;
 mod unread;

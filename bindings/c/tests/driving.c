@@ -127,10 +127,38 @@ static void bounds(void) {
     glmstep_destroy(h);
 }
 
+static int clock_and_charge(void *context, double t, const size_t *lengths, READS y, double *out) {
+    out[0] = t;
+    out[1] = *(double *)context;
+    return GLMSTEP_OK;
+}
+
+static int discharge(void *charge, size_t index, double t, const size_t *lengths, double *const *y) {
+    *(double *)charge = -1;
+    return index == 0 ? GLMSTEP_RESTART : GLMSTEP_STOP;
+}
+
+// The first event is due at the start, and makes the indicator of the second jump across zero.
+static void event_rules(void) {
+    double charge = 1;
+    size_t count;
+    glmstep_handle h = equation("IMEX::4");
+    OK(glmstep_set_tolerances(h, 1e-6, 1e-6));
+    OK(glmstep_set_events(h, 2, (int[]){GLMSTEP_CROSS_RISING, GLMSTEP_CROSS_FALLING}, clock_and_charge, discharge, &charge));
+    OK(glmstep_set_fire_at_start(h, 0, 1));
+    OK(glmstep_set_fire_on_jump(h, 1, 1));
+    OK(start(h));
+    CHECK(glmstep_integrate(h, 1) == GLMSTEP_STOP);
+    OK(glmstep_event_count(h, &count));
+    CHECK(count == 2 && now(h) == 0);
+    glmstep_destroy(h);
+}
+
 int main(void) {
     bounds();
     control();
     fixed_steps();
     limits();
     events_and_checkpoints();
+    event_rules();
 }

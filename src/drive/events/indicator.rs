@@ -19,7 +19,7 @@ pub(super) struct Indicator {
     pub fired_in_step: f64,
     /// After it last fired, it went back to the side that it came from, as a bouncing ball does.
     pub rebounded: bool,
-    /// Its last rebound lasted so few steps that the next may be missed.
+    /// Its last rebound was so short and low that the next may be missed.
     pub chatters: bool,
 }
 
@@ -32,6 +32,19 @@ impl Indicator {
             Direction::Both => self.side != 0.0,
         };
         watched && value * self.side <= 0.0
+    }
+
+    /// What it becomes by firing with this `value`, at this `time` and count of steps.
+    pub fn fired(&self, value: f64, band: f64, time: f64, step: u64) -> Self {
+        Self {
+            value,
+            slope: self.slope,
+            band,
+            crossed_to: -self.side,
+            fired_at: time,
+            fired_in_step: step as f64,
+            ..Self::default()
+        }
     }
 
     /// Moves on to a `value` at which it does not fire.

@@ -5,26 +5,24 @@
 //! changes its sign, the earliest zero is bracketed down to round-off, and the handlers are called there.
 
 mod indicator;
+mod probes;
+mod scan;
+mod special;
+
+use std::collections::BTreeSet;
 
 use self::indicator::Indicator;
+use self::scan::Scan;
 use super::heading::resolution;
 use super::hooks::{Action, Direction};
 use super::integrator::EventRecord;
 use super::run::{Run, hook_failure};
-use crate::error::{Cause, OperatorError, Outcome, fail};
+use crate::error::{Cause, OperatorError, Outcome, fail, may_retry};
 use crate::linalg::norm_max;
 use crate::operators::Operators;
 use crate::solution::Sampling;
 use crate::state::{Damaged, Decoder, Encoder};
 
-/// The fraction of a step that gives the indicators' slopes where no earlier step does.
-const FIRST_PIECE: f64 = 1.0 / 64.0;
-/// No piece is divided below this fraction of the step, since an indicator may jump.
-const MIN_PIECE: f64 = 1.0 / 1024.0;
-/// A piece is at most this many times the one before, so that it cannot span a period by chance.
-const MAX_PIECE_GROWTH: f64 = 2.0;
-/// A piece is halved if this many times an indicator's departure from a straight line could reach zero.
-const BEND_SAFETY: f64 = 3.0;
 /// An indicator that has just fired counts as still at zero within this fraction of its size around the event.
 const NOISE: f64 = 1e-13;
 /// An indicator at zero is first probed this fraction of the step later, or so many round-offs of the time if that is
@@ -36,8 +34,17 @@ const PROBE_GROWTH: f64 = 32.0;
 const SIMULTANEOUS: f64 = 8.0;
 /// An event that fires again within this many round-offs of the time has piled up.
 const PILED_UP: f64 = 1e3;
-/// A rebound that lasts no more steps than this is barely resolved.
+/// A rebound is barely resolved if it lasts no more steps than this, and is low: within this fraction of the indicator's
+/// size, or this many times the change that the tolerances allow it.
 const FEW_STEPS: f64 = 8.0;
+const LOW_REBOUND: f64 = 1e-6;
+const LOW_REBOUND_UNCERTAINTIES: f64 = 1e3;
+/// The error of a state on the dense output moves an indicator by the first of these multiples of that change, and at
+/// times by the second. More than the first is allowed for only up to this fraction of the indicator's size.
+const ERROR_UNCERTAINTIES: (f64, f64) = (10.0, 100.0);
+const ERROR_OF_SIZE: f64 = 0.1;
+/// An indicator jumps if it changes by this fraction of its size within the round-off of the time.
+const JUMP: f64 = 1e-2;
 /// The Illinois method bisects once in so many iterations, in case its secant crawls. That bounds their number.
 const BISECT_EVERY: usize = 8;
 const MAX_ITERATIONS: usize = 50 * BISECT_EVERY;
@@ -59,6 +66,14 @@ pub(crate) struct RootFinder {
     /// The indicators at the start of the last step, or after its latest event, for [`go_back`](Self::go_back).
     handled: Vec<Indicator>,
     values: [Vec<f64>; 3],
+    /// The values at the end of the step; empty unless they are known.
+    end_values: Vec<f64>,
+    scan: Scan,
+    /// Within a scan, the side on which each indicator was last seen; 0 until it leaves the band around zero.
+    sides: Vec<f64>,
+    /// The events that are to fire for a jump, each with the side that it came from.
+    jumped: Vec<(usize, f64)>,
+    warned_of_jump: BTreeSet<usize>,
     records: Vec<EventRecord>,
 }
 
@@ -94,12 +109,19 @@ impl RootFinder {
             }
         }
         let count = run.hooks.events().len();
-        let known = !has_jumped && steps > 0 && self.indicators.len() == count && self.time == now;
+        self.scan = Scan::default();
+        self.end_values.clear();
+        let are_the_same = self.indicators.len() == count;
+        let known = !has_jumped && steps > 0 && are_the_same && self.time == now;
         self.indicators.resize(count, Indicator::default());
         self.values.iter_mut().for_each(|values| values.resize(count, 0.0));
         if !known || self.restored {
             self.evaluate(run, 1.0, Sampling::Interpolated, LOW)?;
+            self.end_values.clear();
             self.restored = false;
+            if has_jumped && are_the_same {
+                self.note_jumps(run);
+            }
             if !known || self.indicators.iter().zip(&self.values[LOW]).any(|(old, &value)| old.value != value)
             {
                 self.last_piece = 0.0;
@@ -116,10 +138,31 @@ impl RootFinder {
         run: &mut Run<O>,
         last: f64,
     ) -> Outcome<Option<Action>> {
+        let outcome = self.handle_pieces(run, last);
+        if may_retry(&outcome)
+            && last == 1.0
+            && !run.solution.needs_reinit()
+            && let Some(action) = self.handle_edge_within_step(run)?
+        {
+            return Ok(Some(action));
+        }
+        outcome
+    }
+
+    fn handle_pieces<O: Operators>(&mut self, run: &mut Run<O>, last: f64) -> Outcome<Option<Action>> {
         self.handled.clone_from(&self.indicators);
+        if run.solution.steps() == 1
+            && let Some(action) = self.handle_start(run)?
+        {
+            return Ok(Some(action));
+        }
         let mut low = 0.0;
         while low < last {
-            let high = if run.solution.is_adaptive() { self.scan(run, low, last)? } else { last };
+            let high = if run.solution.is_adaptive() {
+                self.scan(run, low, last)?
+            } else {
+                self.defined_piece(run, low, last)?
+            };
             if let Some(action) = self.handle_between(run, low, high)? {
                 return Ok(Some(action));
             }
@@ -141,7 +184,37 @@ impl RootFinder {
         self.time = time;
     }
 
-    /// Evaluates the indicators at the fraction `theta` of the step.
+    /// Evaluates the indicators at the time `t` on the sampled state. Returns the first that is NaN.
+    fn measure<O: Operators>(&mut self, run: &mut Run<O>, t: f64, place: usize) -> Outcome<Option<usize>> {
+        let values = &mut self.values[place];
+        run.hooks
+            .try_indicators(run.operators, t, run.sampled, values)
+            .or_else(|error| run.fail_locally(hook_failure("indicators", error)))
+            .and_then(|()| run.solution.sum(values, run.operators))?;
+        Ok(values.iter().position(|value| value.is_nan()))
+    }
+
+    /// Samples the state at the fraction `theta` of the step, and [measures](Self::measure) the indicators there.
+    fn evaluate_or_nan<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        theta: f64,
+        how: Sampling,
+        place: usize,
+    ) -> Outcome<Option<usize>> {
+        run.sample(theta, how)?;
+        if theta == 1.0 && !self.end_values.is_empty() {
+            self.values[place].copy_from_slice(&self.end_values);
+            return Ok(None);
+        }
+        let undefined = self.measure(run, run.solution.time_at(theta), place)?;
+        if theta == 1.0 && undefined.is_none() {
+            self.keep_end_values(place);
+        }
+        Ok(undefined)
+    }
+
+    /// The same where a NaN is a failure.
     fn evaluate<O: Operators>(
         &mut self,
         run: &mut Run<O>,
@@ -149,15 +222,17 @@ impl RootFinder {
         how: Sampling,
         place: usize,
     ) -> Outcome {
-        run.sample(theta, how)?;
-        let values = &mut self.values[place];
-        run.hooks
-            .try_indicators(run.operators, run.solution.time_at(theta), run.sampled, values)
-            .or_else(|error| run.fail_locally(hook_failure("indicators", error)))
-            .and_then(|()| run.solution.sum(values, run.operators))?;
-        let Some(index) = values.iter().position(|value| value.is_nan()) else { return Ok(()) };
-        let error = OperatorError::fatal(format!("indicator {index} is NaN"));
-        fail(Cause::Operator { operator: "indicators", error })
+        let undefined = self.evaluate_or_nan(run, theta, how, place)?;
+        Self::refuse_nan(undefined)
+    }
+
+    fn refuse_nan(undefined: Option<usize>) -> Outcome {
+        let Some(index) = undefined else { return Ok(()) };
+        fail(nan_indicator(index, OperatorError::fatal))
+    }
+
+    fn keep_end_values(&mut self, place: usize) {
+        self.end_values.clone_from(&self.values[place]);
     }
 
     /// The indicators that fire on reaching their values at this place.
@@ -173,59 +248,6 @@ impl RootFinder {
             .for_each(|(value, indicator)| *value = indicator.value);
     }
 
-    /// Goes from the fraction `low` of the step towards `last` in pieces that resolve the indicators. Returns the
-    /// end of the first piece in which one changes its sign, or else `last`.
-    fn scan<O: Operators>(&mut self, run: &mut Run<O>, low: f64, last: f64) -> Outcome<f64> {
-        let h = run.solution.time() - run.solution.time_at(0.0);
-        self.start_bracket();
-        let mut from = low;
-        let mut max_piece = 1.0_f64;
-        while from < last {
-            let before = self.last_piece / h;
-            let piece = if before > 0.0 {
-                max_piece.min(MAX_PIECE_GROWTH * before).max(MIN_PIECE)
-            } else {
-                FIRST_PIECE
-            };
-            // Equal pieces leave no sliver, after which they would have to grow again.
-            let pieces = ((last - from) / piece).ceil();
-            let to = if pieces <= 1.0 { last } else { from + (last - from) / pieces };
-            self.evaluate(run, to, Sampling::Interpolated, TRIAL)?;
-            if before > 0.0 && piece > MIN_PIECE && self.may_turn_to_zero((to - from) * h) {
-                max_piece = 0.5 * (to - from);
-            } else if self.pass_piece((to - from) * h, from == low) {
-                return Ok(to);
-            } else {
-                (from, max_piece) = (to, 1.0);
-            }
-        }
-        Ok(last)
-    }
-
-    /// Whether, on a piece that lasts `length`, the parabola through an indicator's last three values bends nearly
-    /// enough to turn round, and to reach zero.
-    fn may_turn_to_zero(&self, length: f64) -> bool {
-        let mut all = self.indicators.iter().zip(&self.values[LOW]).zip(&self.values[TRIAL]);
-        all.any(|((indicator, from), to)| {
-            let bend = (to - from - indicator.slope * length) * length / (length + self.last_piece);
-            BEND_SAFETY * bend.abs() > (to - from).abs().max(from.abs().min(to.abs()))
-        })
-    }
-
-    /// Moves to the end of a piece, and tells whether an indicator has changed its sign. On the `first` piece, the
-    /// sign of one that is at zero means nothing.
-    fn pass_piece(&mut self, length: f64, first: bool) -> bool {
-        let mut changed = false;
-        for (index, indicator) in self.indicators.iter_mut().enumerate() {
-            let (from, to) = (self.values[LOW][index], self.values[TRIAL][index]);
-            indicator.slope = (to - from) / length;
-            changed |= !(first && indicator.side == 0.0) && from != 0.0 && from.signum() * to <= 0.0;
-        }
-        self.values.swap(LOW, TRIAL);
-        self.last_piece = length;
-        changed
-    }
-
     /// [`handle_events`](Self::handle_events) for one piece.
     fn handle_between<O: Operators>(
         &mut self,
@@ -233,8 +255,7 @@ impl RootFinder {
         mut low: f64,
         last: f64,
     ) -> Outcome<Option<Action>> {
-        let (start, end) = (run.solution.time_at(0.0), run.solution.time());
-        let round_off = resolution(start.abs().max(end.abs())) / (end - start).abs();
+        let (start, round_off) = (run.solution.time_at(0.0), round_off(run));
         while low < last {
             let mut high = last;
             let mut how = Sampling::Interpolated;
@@ -257,6 +278,11 @@ impl RootFinder {
             }
             if self.firing(run.hooks.events(), HIGH).next().is_none() {
                 self.detect_zeno(run)?;
+                // A rebound may have left the band only after the last probe.
+                for (indicator, &value) in self.indicators.iter_mut().zip(&self.values[HIGH]) {
+                    indicator.rebounded |=
+                        indicator.side == 0.0 && -value * indicator.crossed_to > indicator.band;
+                }
                 self.observe(HIGH, run.solution.time_at(last));
                 break;
             }
@@ -353,42 +379,76 @@ impl RootFinder {
         how: Sampling,
     ) -> Outcome<Option<Action>> {
         let time = run.solution.time_at(theta);
+        let before = self.values[LOW].clone();
         run.serve_outputs((run.solution.time() - run.solution.time_at(0.0)).signum(), time)?;
-        self.evaluate(run, 1.0, how, LOW)?;
+        self.evaluate_or_nan(run, 1.0, how, LOW)?;
         self.evaluate(run, beyond, how, TRIAL)?;
         self.evaluate(run, theta, how, HIGH)?;
-        let step = run.solution.steps() as f64;
+        let after = self.values[TRIAL].clone();
+        let is_adaptive = run.solution.is_adaptive();
+        let ahead = if is_adaptive { self.along_equation(run, time)? } else { None };
+        let step = run.solution.steps();
         let mut indicators = self.indicators.clone();
         let mut fired = Vec::new();
-        let mut piled_up = None;
         for (index, indicator) in indicators.iter_mut().enumerate() {
-            let [at_end, here, after] = [LOW, HIGH, TRIAL].map(|place| self.values[place][index]);
+            let (at_end, here, after) = (self.values[LOW][index], self.values[HIGH][index], after[index]);
             let direction = run.hooks.events()[index];
-            if !(indicator.fires(direction, here) || indicator.fires(direction, after)) {
+            let size = norm_max([indicator.value, at_end].iter().filter(|value| value.is_finite()));
+            let jumps = |from: f64, to: f64| (to - from).abs() > JUMP * size.max(from.abs());
+            // One that is about to jump waits for that, or a restart here would meet the jump again.
+            let is_imminent =
+                indicator.fires(direction, after) && !(jumps(here, after) && here.abs() > JUMP * size);
+            if !(indicator.fires(direction, here) || is_imminent) {
                 indicator.observe(here);
                 continue;
             }
-            let same_way = indicator.crossed_to == -indicator.side;
-            if same_way && (time - indicator.fired_at).abs() <= PILED_UP * resolution(time) {
-                piled_up = Some(index);
+            let old = *indicator;
+            let band = (4.0 * here.abs()).max(after.abs()).max(NOISE * size);
+            *indicator = old.fired(here, band, time, step);
+            fired.push(index);
+            if here * old.side < 0.0 && jumps(before[index], here) {
+                // It has jumped across zero, as a sawtooth does, and so is on its new side already.
+                indicator.band = 0.0;
+                indicator.observe(here);
+            } else if old.rebounded {
+                // The last piece may be far longer than the rebound, and so much steeper.
+                let slope = old.slope.abs().min((after - here).abs() / (SIMULTANEOUS * resolution(time)));
+                let height = slope * (time - old.fired_at).abs();
+                indicator.chatters = step as f64 - old.fired_in_step <= FEW_STEPS
+                    && (height <= LOW_REBOUND * size
+                        || height <= LOW_REBOUND_UNCERTAINTIES * self.uncertainty(run, time, index, here)?);
+            } else if ahead.as_ref().is_some_and(|ahead| (ahead[index] - here) * old.side > 0.0) {
+                // The equation takes it back before any handler has acted. That is the error of the state, and no
+                // rebound, so the second crossing must not count.
+                let uncertainty = self.uncertainty(run, time, index, here)?;
+                let error = (ERROR_OF_SIZE * size).min(ERROR_UNCERTAINTIES.1 * uncertainty);
+                indicator.band = band.max(error).max(ERROR_UNCERTAINTIES.0 * uncertainty);
             }
-            let size = norm_max([indicator.value, at_end].iter().filter(|value| value.is_finite()));
-            *indicator = Indicator {
-                value: here,
-                slope: indicator.slope,
-                side: 0.0,
-                band: (4.0 * here.abs()).max(after.abs()).max(NOISE * size),
-                crossed_to: -indicator.side,
-                fired_at: time,
-                fired_in_step: step,
-                rebounded: false,
-                chatters: indicator.rebounded && step - indicator.fired_in_step <= FEW_STEPS,
-            };
-            fired.push(EventRecord { index, time });
         }
-        let action = call_handlers(run, &fired)?;
+        self.act(run, theta, indicators, &fired, Action::Continue)
+    }
+
+    /// Calls the handlers of the events that have `fired` on the sampled state, at the fraction `theta` of the step,
+    /// and moves on to these `indicators`. The action is at `least` this. Returns it, unless the step goes on.
+    fn act<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        theta: f64,
+        indicators: Vec<Indicator>,
+        fired: &[usize],
+        least: Action,
+    ) -> Outcome<Option<Action>> {
+        let time = run.solution.time_at(theta);
+        let piled_up = fired.iter().copied().rfind(|&index| {
+            let old = &self.indicators[index];
+            old.crossed_to == indicators[index].crossed_to
+                && (time - old.fired_at).abs() <= PILED_UP * resolution(time)
+        });
+        // A handler may change what the indicators are.
+        self.end_values.clear();
+        let action = call_handlers(run, fired, time)?.max(least);
         self.indicators = indicators;
-        self.records.append(&mut fired);
+        self.records.extend(fired.iter().map(|&index| EventRecord { index, time }));
         self.time = time;
         if action == Action::Continue && piled_up.is_none() {
             self.handled.clone_from(&self.indicators);
@@ -417,6 +477,7 @@ impl RootFinder {
         self.indicators =
             (0..decoder.count(usize::MAX)?).map(|_| Indicator::load(decoder)).collect::<Result<_, _>>()?;
         self.restored = false;
+        self.jumped.clear();
         Ok(())
     }
 
@@ -436,11 +497,21 @@ impl RootFinder {
     }
 }
 
+/// The round-off of the time, as a fraction of the last step.
+fn round_off<O>(run: &Run<O>) -> f64 {
+    let (start, end) = (run.solution.time_at(0.0), run.solution.time());
+    resolution(start.abs().max(end.abs())) / (end - start).abs()
+}
+
+fn nan_indicator(index: usize, error: fn(String) -> OperatorError) -> Cause {
+    Cause::Operator { operator: "indicators", error: error(format!("indicator {index} is NaN")) }
+}
+
 /// Calls the handlers on the sampled state. Returns the strongest answer of any rank.
-fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[EventRecord]) -> Outcome<Action> {
+fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[usize], time: f64) -> Outcome<Action> {
     let before = run.sampled.clone();
     let mut action = Action::Continue;
-    for &EventRecord { index, time } in events {
+    for &index in events {
         log::debug!("event {index} at t = {time}");
         match run.hooks.try_handle(run.operators, index, time, run.sampled) {
             Ok(answer) => action = action.max(answer),

@@ -6,7 +6,7 @@ use super::scope::Scope;
 use super::{Result, System};
 use crate::Solution;
 use crate::drive::sensitivity::Quantity;
-use crate::drive::{Action, Direction, Hooks};
+use crate::drive::{Action, Control, Direction, Hooks};
 use crate::expr::Program;
 use crate::session::Event;
 use crate::text::excerpt;
@@ -25,6 +25,8 @@ pub struct Events {
 #[derive(Clone, Debug)]
 struct Handler {
     stop: bool,
+    at_start: Option<bool>,
+    on_jump: Option<bool>,
     /// The indices in y of the variables that it sets.
     variables: Vec<usize>,
     /// The slots of the parameters that it sets.
@@ -50,6 +52,19 @@ pub(super) fn event_parameters(events: &[Event]) -> Vec<String> {
 }
 
 impl Events {
+    /// Adds to `control` what the events' `ATSTART` and `ONJUMP` say.
+    pub fn add_rules(&self, mut control: Control) -> Control {
+        for (event, handler) in self.handlers.iter().enumerate() {
+            if let Some(fires) = handler.at_start {
+                control = control.fire_at_start(event, fires);
+            }
+            if let Some(fires) = handler.on_jump {
+                control = control.fire_on_jump(event, fires);
+            }
+        }
+        control
+    }
+
     /// Compiles the events. The [`event_parameters`] must have the first slots of `scope`.
     pub(super) fn new(events: &[Event], scope: &mut Scope, differentiate: bool) -> Result<Self> {
         let set_by_events = event_parameters(events);
@@ -87,6 +102,8 @@ impl Events {
             let mut jacobian = |rows: &[_]| differentiate.then(|| Jacobian::new(scope, rows, slots.clone()));
             handlers.push(Handler {
                 stop: event.stop,
+                at_start: event.at_start,
+                on_jump: event.on_jump,
                 variables: event.assignments.iter().map(|&(index, _)| index).collect(),
                 parameters,
                 indicator_reads,
