@@ -118,7 +118,9 @@ impl ControlledSteps {
         let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
         if self.step.is_none() || (run.solution.steps() == 0 && is_blind(run.solution)) {
             let start = heading.span(now, 0.0, now).start;
-            step = step.min(run.located(|run| first_step(run.solution, run.operators, start, remaining))?);
+            step = step.min(
+                run.with_error_context(|run| first_step(run.solution, run.operators, start, remaining))?,
+            );
         }
         step = step.min(self.retry_limit.take().unwrap_or(step));
         let mut rejected = false;
@@ -172,7 +174,9 @@ impl ControlledSteps {
             step = h.abs() * ratio;
             let is_last = h.abs() <= min_step || (rejected && proposed <= min_step);
             if last.is_some() || is_last {
-                if let Some(action) = run.located(|run| root_finder.handle_edge(run, h, is_last))? {
+                if let Some(action) =
+                    run.with_error_context(|run| root_finder.handle_edge(run, h, is_last))?
+                {
                     // The steps have shrunk on the way here, and say nothing of what follows.
                     self.step = None;
                     return Ok(Some(action));

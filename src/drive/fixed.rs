@@ -86,7 +86,7 @@ impl FixedSteps {
         run.solution.validate(h, run.operators)?;
         let mut span = heading.span(now, h, end);
         span.end = operators_see.unwrap_or(span.end);
-        run.located(|run| run.attempt(span).and_then(|()| run.solution.confirm(run.operators)))
+        run.with_error_context(|run| run.attempt(span).and_then(|()| run.solution.confirm(run.operators)))
             .inspect_err(|error| warn_of_non_finite_term(run, span, error))?;
         run.solution.accept(span, end);
         self.grid_point = Some(grid_point);

@@ -201,7 +201,7 @@ impl Integrator {
         let start = run.solution.time();
         let heading = Heading::new(control, start, end);
         prepare(run, steps, root_finder, heading)?;
-        if let Some(action) = run.located(|run| root_finder.handle_jumps(run))? {
+        if let Some(action) = run.with_error_context(|run| root_finder.handle_jumps(run))? {
             return conclude(run, watchdog, action, true).map(Some);
         }
         let stop = if heading.to_stop { Some(heading.target) } else { heading.stop_beyond };
@@ -215,18 +215,19 @@ impl Integrator {
                 return conclude(run, watchdog, action, true).map(Some);
             }
             let h = run.solution.time() - start;
-            followed = run.located(|run| follow_step(run, steps, root_finder, start, end));
+            followed = run.with_error_context(|run| follow_step(run, steps, root_finder, start, end));
             if let (Steps::Controlled(controlled), Ok(Some(_))) = (steps, &followed) {
                 if let Some(limit) = root_finder.step_limit() {
                     controlled.limit(limit);
                 }
                 let next = controlled.size().unwrap_or(0.0);
-                let watched = run.located(|run| watchdog.after_step(run, h, next, heading.target, end));
+                let watched =
+                    run.with_error_context(|run| watchdog.after_step(run, h, next, heading.target, end));
                 followed = watched.and(followed);
             }
         } else if heading.target != start {
             run.solution.set_time(heading.target);
-            run.located(|run| run.serve_outputs(heading.sign, heading.target))?;
+            run.with_error_context(|run| run.serve_outputs(heading.sign, heading.target))?;
         }
         if let Some(stop) = stop.filter(|&stop| stop == run.solution.time()) {
             if !is_found && !control.outputs.contains(&stop) {
@@ -235,7 +236,7 @@ impl Integrator {
             run.solution.restart();
         }
         let action = followed?;
-        let Some(action) = action else { return run.located(Run::release_failure).map(|()| None) };
+        let Some(action) = action else { return run.with_error_context(Run::release_failure).map(|()| None) };
         let has_further_to_go = (end - run.solution.time()) * heading.sign > 0.0;
         conclude(run, watchdog, action, has_further_to_go).map(Some)
     }
@@ -316,7 +317,7 @@ fn conclude<O: Operators>(
     action: Action,
     has_further_to_go: bool,
 ) -> Result<Progress> {
-    run.located(Run::release_failure)?;
+    run.with_error_context(Run::release_failure)?;
     if action != Action::Stop && has_further_to_go {
         return Ok(Progress::Running);
     }
@@ -341,7 +342,9 @@ fn prepare<O: Operators>(
     }
     let now = run.solution.clock();
     if run.solution.needs_reinit() {
-        run.located(|run| run.solution.reinitialise_at(heading.span(now, 0.0, now).start, run.operators))?;
+        run.with_error_context(|run| {
+            run.solution.reinitialise_at(heading.span(now, 0.0, now).start, run.operators)
+        })?;
     }
     if has_jumped {
         steps.restart(run.solution);
@@ -349,7 +352,7 @@ fn prepare<O: Operators>(
     if !run.hooks.events().is_empty() {
         run.control.check_events(run.hooks.events().len())?;
         run.solution.keep_dense_output()?;
-        run.located(|run| root_finder.begin_step(run, heading.sign, has_jumped))?;
+        run.with_error_context(|run| root_finder.begin_step(run, heading.sign, has_jumped))?;
     }
     // Steps that the caller took without the integrator have passed their output times.
     let t = run.solution.time();
@@ -358,7 +361,7 @@ fn prepare<O: Operators>(
     if run.served.replace(t).is_none() && run.control.outputs.contains(&t) {
         run.output_state(t);
     }
-    run.located(Run::release_failure)
+    run.with_error_context(Run::release_failure)
 }
 
 /// Handles the events and the output times of the step just taken from `start` towards `end`. Returns an action if an

@@ -67,7 +67,7 @@ pub(super) fn hook_failure(hook: &'static str, error: OperatorError) -> Cause {
 impl<O: Operators> Run<'_, O> {
     /// Runs `task`. If it fails, its cause becomes an [`Error`] that names the step, the time and the stage.
     #[inline]
-    pub fn located<T>(&mut self, task: impl FnOnce(&mut Self) -> Outcome<T>) -> Result<T> {
+    pub fn with_error_context<T>(&mut self, task: impl FnOnce(&mut Self) -> Outcome<T>) -> Result<T> {
         task(self).map_err(|cause| self.solution.failure(cause))
     }
 
@@ -94,7 +94,7 @@ impl<O: Operators> Run<'_, O> {
         let max_step = self.control.max_step.unwrap_or(f64::INFINITY);
         // A rank without the limit would take another step, and so call other operators. So all first meet in a sum.
         let share = |run: &mut Self, result: OperatorResult| {
-            run.located(|run| {
+            run.with_error_context(|run| {
                 run.check("step_limit", result.map_err(OperatorError::into_fatal))?;
                 run.solution.sum(&mut [], run.operators)
             })

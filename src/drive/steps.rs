@@ -48,7 +48,9 @@ impl Steps {
             return Ok(true);
         }
         match self {
-            Self::Controlled(controlled) => run.located(|run| controlled.remainder_matters(run, heading)),
+            Self::Controlled(controlled) => {
+                run.with_error_context(|run| controlled.remainder_matters(run, heading))
+            }
             Self::Fixed(fixed) => {
                 if distance > FIXED_STRETCH * fixed.size() {
                     log::warn!(
