@@ -18,8 +18,9 @@ pub(crate) struct Difference(f64);
 impl Difference {
     /// A forward difference of a function that is accurate to round-off.
     pub const FORWARD: Self = Self::of_order(1);
-    /// A function that is linear has no truncation error, so its increment is large.
-    pub const OF_LINEAR: Self = Self(1024.0);
+    /// A function that is linear has no truncation error. Its increment is so large that a slope of 1e-15, such as a
+    /// capacitance, still stands far above the round-off of the function's other terms.
+    pub const OF_LINEAR: Self = Self((1_u128 << 100) as f64);
 
     /// A quotient of this order, of a function that is accurate to round-off.
     pub const fn of_order(order: u32) -> Self {

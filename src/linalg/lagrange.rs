@@ -1,17 +1,11 @@
 //! The Lagrange basis ℓⱼ(t) = Π (t − xₖ)/(xⱼ − xₖ), k ≠ j, on distinct nodes x. Nothing here allocates.
 
+use super::reciprocal_power_of_two;
+
 /// The nodes other than node `j`.
 #[inline]
 fn others(nodes: &[f64], j: usize) -> impl Iterator<Item = f64> {
     nodes[..j].iter().chain(&nodes[j + 1..]).copied()
-}
-
-/// A power of two within a factor of 2 of 1/|x|, from the bits of the exponent.
-#[inline]
-fn reciprocal_power_of_two(x: f64) -> f64 {
-    const TWO_TO_1023: u64 = 2046 << 52;
-    let exponent = x.to_bits() & f64::INFINITY.to_bits();
-    f64::from_bits(TWO_TO_1023.saturating_sub(exponent)).max(f64::MIN_POSITIVE)
 }
 
 /// ℓⱼ(t), in one division. At a node it is exactly 0 or 1.

@@ -14,6 +14,7 @@ mod matrix;
 mod null_space;
 #[allow(unsafe_code)]
 mod pages;
+mod scaling;
 mod small;
 #[allow(unsafe_code)]
 mod threads;
@@ -31,6 +32,7 @@ pub use lu::{LuError, LuFactors};
 pub use matrix::{Matrix, Pattern, Structure};
 pub(crate) use null_space::{MassFactors, Subspace};
 pub(crate) use pages::prefer_large_pages;
+pub(crate) use scaling::{ScaledLu, reciprocal_power_of_two};
 pub(crate) use small::{least_squares, solve_dense};
 pub(crate) use vector::{Reduce, Serial, axpy, dot, irregular, norm_max, norm1, same_bits, scaled};
 pub(crate) use workspace::Workspace;

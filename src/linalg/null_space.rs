@@ -1,33 +1,59 @@
 //! A mass matrix that may be singular: its null spaces, and its inverse on the rest.
 
-use ndarray::{Array2, Axis, aview_mut1, aview1, s};
-use ndarray_linalg::{QR, SVD};
+use std::collections::BTreeMap;
 
-use super::{Lu, Matrix, Pattern, Structure, all_finite, dot, irregular, norm_max};
+use ndarray::{Array2, ArrayView1, aview1};
+use ndarray_linalg::SVD;
+
+use super::scaling::{Entries, MAX_CONDITION, ScaledLu, Scaling};
+use super::{Matrix, all_finite};
 use crate::error::{Cause, Outcome, fail};
 
-/// Null spaces that unit vectors do not span take a dense singular value decomposition, which is tried up to this size.
+/// Null spaces that unit vectors do not span take a dense singular value decomposition of each block of coupled
+/// unknowns, which is tried up to this size.
 const MAX_SVD_SIZE: usize = 2000;
-/// A matrix counts as singular if its condition number, after scaling its rows, is above this.
-const MAX_CONDITION: f64 = 1e11;
-/// A singular value of Q J P below this fraction of the entries of J is the round-off of a zero.
-const PROJECTION_ROUND_OFF: f64 = 1e-12;
-/// A matrix is factored as sparse if fewer than one in this many of its entries are not zero.
-const SPARSE_FROM: usize = 8;
+/// An entry of a null vector below this, or a projection of J below this fraction of its terms, is the round-off of a zero.
+const ROUND_OFF: f64 = 1e-12;
 
-/// A subspace of the unknowns or of the equations.
+/// A subspace of the unknowns or of the equations, with a projection onto it.
+#[derive(Clone, Debug)]
 pub(crate) enum Subspace {
     /// Spanned by these unit vectors.
     Units(Vec<usize>),
-    /// Spanned by the orthonormal columns of this matrix.
-    Basis(Array2<f64>),
+    Basis(Vec<BasisVector>),
+}
+
+/// A sparse vector v of a basis, and the dual one w. The component of x along it is (w · x) v. The two are one unit
+/// vector in the units that scale the matrix, so that large unknowns leave no round-off in small ones.
+#[derive(Clone, Debug)]
+pub(crate) struct BasisVector {
+    /// (i, vᵢ, wᵢ).
+    entries: Vec<(usize, f64, f64)>,
+}
+
+impl BasisVector {
+    /// Entry k of the `unit` vector belongs to `places[k]`, and is measured in units of `scale(k)`.
+    fn new(unit: ArrayView1<f64>, places: &[usize], scale: impl Fn(usize) -> f64) -> Self {
+        let significant = unit.iter().enumerate().filter(|(_, value)| value.abs() > ROUND_OFF);
+        Self {
+            entries: significant.map(|(k, value)| (places[k], value * scale(k), value / scale(k))).collect(),
+        }
+    }
+
+    fn coordinate(&self, x: &[f64]) -> f64 {
+        self.entries.iter().map(|&(i, _, dual)| dual * x[i]).sum()
+    }
+
+    fn add_to(&self, multiple: f64, x: &mut [f64]) {
+        self.entries.iter().for_each(|&(i, value, _)| x[i] += multiple * value);
+    }
 }
 
 impl Subspace {
     pub fn dimension(&self) -> usize {
         match self {
             Self::Units(units) => units.len(),
-            Self::Basis(basis) => basis.ncols(),
+            Self::Basis(basis) => basis.len(),
         }
     }
 
@@ -35,34 +61,49 @@ impl Subspace {
     pub fn remove(&self, x: &mut [f64]) {
         match self {
             Self::Units(units) => units.iter().for_each(|&i| x[i] = 0.0),
+            Self::Basis(_) => self.scale(0.0, x),
+        }
+    }
+
+    /// Multiplies the component of `x` in this space by a `factor`.
+    pub fn scale(&self, factor: f64, x: &mut [f64]) {
+        match self {
+            Self::Units(units) => units.iter().for_each(|&i| x[i] *= factor),
             Self::Basis(basis) => {
-                let component = basis.dot(&basis.t().dot(&aview1(x)));
-                aview_mut1(x).scaled_add(-1.0, &component);
+                basis.iter().for_each(|vector| vector.add_to((factor - 1.0) * vector.coordinate(x), x));
             }
         }
     }
 
     /// `out` = the component of `x` in this space.
     pub fn component(&self, x: &[f64], out: &mut [f64]) {
+        self.combine(|k| self.coordinate(k, x), out);
+    }
+
+    fn coordinate(&self, k: usize, x: &[f64]) -> f64 {
         match self {
-            Self::Units(units) => {
-                out.fill(0.0);
-                units.iter().for_each(|&i| out[i] = x[i]);
+            Self::Units(units) => x[units[k]],
+            Self::Basis(basis) => basis[k].coordinate(x),
+        }
+    }
+
+    /// `out` = the vector with these coordinates.
+    fn combine(&self, coordinate: impl Fn(usize) -> f64, out: &mut [f64]) {
+        out.fill(0.0);
+        match self {
+            Self::Units(units) => units.iter().zip(0..).for_each(|(&i, k)| out[i] = coordinate(k)),
+            Self::Basis(basis) => {
+                basis.iter().zip(0..).for_each(|(vector, k)| vector.add_to(coordinate(k), out))
             }
-            Self::Basis(basis) => aview_mut1(out).assign(&basis.dot(&basis.t().dot(&aview1(x)))),
         }
     }
 }
-
-type Entries = Vec<(usize, usize, f64)>;
 
 /// The factors of M + N, where N maps the kernel of M onto its cokernel. Dirichlet unknowns are set apart.
 pub(crate) struct MassFactors {
     kernel: Subspace,
     cokernel: Subspace,
-    entries: Entries,
-    size: usize,
-    lu: Lu<f64>,
+    lu: ScaledLu,
 }
 
 impl MassFactors {
@@ -83,29 +124,30 @@ impl MassFactors {
             [in_row, in_column].map(|used| (0..size).filter(|&i| !used[i]).collect::<Vec<_>>());
         if rows.len() == columns.len() {
             let pairs = rows.iter().zip(&columns).map(|(&row, &column)| (row, column, 1.0));
-            if let Some(lu) = factor(size, entries.iter().copied().chain(pairs).collect()) {
-                let (kernel, cokernel) = (Subspace::Units(columns), Subspace::Units(rows));
-                return Ok(Self { kernel, cokernel, entries, size, lu });
+            if let Some(lu) = ScaledLu::new(size, &entries.iter().copied().chain(pairs).collect()) {
+                return Ok(Self { kernel: Subspace::Units(columns), cokernel: Subspace::Units(rows), lu });
             }
         }
-        let found = (size <= MAX_SVD_SIZE).then(|| Self::by_singular_values(size, entries)).flatten();
+        let found = Self::by_singular_values(size, entries);
         Ok(found.ok_or(Cause::Singular { matrix: "mass matrix without its zero rows and columns" })?)
     }
 
-    fn by_singular_values(size: usize, entries: Entries) -> Option<Self> {
-        let mass = dense(size, &entries);
-        let scales = mass.map_axis(Axis(1), norm_max);
-        let scales = scales.mapv(|max| if max > 0.0 { 1.0 / max } else { 1.0 }).insert_axis(Axis(1));
-        let (Some(left), values, Some(right)) = (&mass * &scales).svd(true, true).ok()? else { return None };
-        let rank = values.iter().filter(|&&value| value * MAX_CONDITION > 10.0 * values[0]).count();
-        if rank == size {
+    fn by_singular_values(size: usize, mut entries: Entries) -> Option<Self> {
+        let (mut kernel, mut cokernel) = (Vec::new(), Vec::new());
+        for block in Block::split(size, &entries) {
+            block.add_null_vectors(&mut kernel, &mut cokernel)?;
+        }
+        if kernel.is_empty() {
             return None;
         }
-        let kernel = right.slice(s![rank.., ..]).t().to_owned();
-        let cokernel = (&left.slice(s![.., rank..]) * &scales).qr().ok()?.0;
-        let typical = norm_max(&mass);
-        let lu = factor(size, sparse(&(mass + typical * cokernel.dot(&kernel.t()))))?;
-        Some(Self { kernel: Subspace::Basis(kernel), cokernel: Subspace::Basis(cokernel), entries, size, lu })
+        for (unknown, equation) in kernel.iter().zip(&cokernel) {
+            for &(row, value, _) in &equation.entries {
+                entries.extend(unknown.entries.iter().map(|&(column, _, dual)| (row, column, value * dual)));
+            }
+        }
+        let sums = sum_repeated(entries.into_iter());
+        let lu = ScaledLu::new(size, &sums.map(|(row, column, sum, _)| (row, column, sum)).collect())?;
+        Some(Self { kernel: Subspace::Basis(kernel), cokernel: Subspace::Basis(cokernel), lu })
     }
 
     /// The algebraic unknowns: M x = 0.
@@ -113,13 +155,13 @@ impl MassFactors {
         &self.kernel
     }
 
-    /// The algebraic equations: xᵀ M = 0.
+    /// The algebraic equations: the part of a right-hand side that no M x can match.
     pub fn cokernel(&self) -> &Subspace {
         &self.cokernel
     }
 
     pub fn is_singular(&self) -> bool {
-        !matches!(&self.kernel, Subspace::Units(units) if units.is_empty())
+        self.kernel.dimension() > 0
     }
 
     /// Solves the differential equations of M x = b in place, with no component in the kernel.
@@ -130,69 +172,136 @@ impl MassFactors {
 
     /// Turns a change `x` of the right-hand side into the change of the algebraic unknowns that cancels it in the
     /// algebraic equations. `lu` are the [`constraint_factors`](Self::constraint_factors).
-    pub fn solve_algebraic(&self, lu: &mut Lu<f64>, x: &mut [f64], work: &mut [f64]) {
-        self.cokernel.component(x, work);
-        lu.solve(work);
-        self.kernel.component(work, x);
+    pub fn solve_algebraic(&self, lu: &mut ScaledLu, x: &mut [f64], work: &mut [f64]) {
+        let coordinates = &mut work[..self.kernel.dimension()];
+        coordinates.iter_mut().zip(0..).for_each(|(value, k)| *value = self.cokernel.coordinate(k, x));
+        lu.solve(coordinates);
+        self.kernel.combine(|k| -coordinates[k], x);
     }
 
-    /// The factors of M − Q J P, with P onto the kernel and Q onto the cokernel. It is regular, and there are
-    /// factors, if the algebraic equations determine the algebraic unknowns: index 1.
-    pub fn constraint_factors(&self, jacobian: &Matrix) -> Option<Lu<f64>> {
+    /// The factors of the derivative of the algebraic equations by the algebraic unknowns. It is regular, and there are
+    /// factors, if those equations determine those unknowns: index 1.
+    pub fn constraint_factors(&self, jacobian: &Matrix) -> Option<ScaledLu> {
         let entries = match (&self.cokernel, &self.kernel) {
             (Subspace::Units(rows), Subspace::Units(columns)) => {
-                let within = |&(row, column, _): &_| {
-                    rows.binary_search(&row).is_ok() && columns.binary_search(&column).is_ok()
+                let within = |(row, column, value)| {
+                    Some((rows.binary_search(&row).ok()?, columns.binary_search(&column).ok()?, value))
                 };
-                let block =
-                    jacobian.non_zeros().filter(within).map(|(row, column, value)| (row, column, -value));
-                self.entries.iter().copied().chain(block).collect()
+                jacobian.non_zeros().filter_map(within).collect()
             }
-            (Subspace::Basis(left), Subspace::Basis(right)) => {
-                let jacobian = dense(self.size, &jacobian.non_zeros().collect::<Entries>());
-                let block = left.t().dot(&jacobian).dot(right);
-                let noise =
-                    left.mapv(f64::abs).t().dot(&jacobian.mapv(f64::abs)).sum() * PROJECTION_ROUND_OFF;
-                if block.svd(false, false).ok()?.1.iter().any(|&value| value <= noise) {
-                    return None;
-                }
-                sparse(&(dense(self.size, &self.entries) - left.dot(&block).dot(&right.t())))
-            }
+            (Subspace::Basis(equations), Subspace::Basis(unknowns)) => project(jacobian, equations, unknowns),
             _ => return None,
         };
-        factor(self.size, entries)
+        ScaledLu::new(self.kernel.dimension(), &entries)
     }
 }
 
-fn dense(size: usize, entries: &[(usize, usize, f64)]) -> Array2<f64> {
-    let mut matrix = Array2::zeros((size, size));
-    entries.iter().for_each(|&(row, column, value)| matrix[[row, column]] = value);
-    matrix
+/// The entries wᵢ · J vⱼ, for the duals w of the `equations` and the vectors v of the `unknowns`.
+fn project(jacobian: &Matrix, equations: &[BasisVector], unknowns: &[BasisVector]) -> Entries {
+    let mut in_row = vec![Vec::new(); jacobian.size()];
+    for (i, equation) in equations.iter().enumerate() {
+        equation.entries.iter().for_each(|&(row, _, dual)| in_row[row].push((i, dual)));
+    }
+    let mut terms = Entries::new();
+    for (j, unknown) in unknowns.iter().enumerate() {
+        for &(column, value, _) in &unknown.entries {
+            for (row, place) in jacobian.column(column).filter(|entry| jacobian.values[entry.1] != 0.0) {
+                terms.extend(
+                    in_row[row].iter().map(|&(i, dual)| (i, j, dual * jacobian.values[place] * value)),
+                );
+            }
+        }
+    }
+    let significant = sum_repeated(terms.into_iter()).filter(|&(.., sum, size)| sum.abs() > ROUND_OFF * size);
+    significant.map(|(i, j, sum, _)| (i, j, sum)).collect()
 }
 
-fn sparse(matrix: &Array2<f64>) -> Entries {
-    matrix.indexed_iter().map(|((row, column), &value)| (row, column, value)).collect()
+/// Adds up the terms of each entry, and gives (row, column, their sum, the sum of their sizes) where the sum is not zero.
+fn sum_repeated(
+    terms: impl Iterator<Item = (usize, usize, f64)>,
+) -> impl Iterator<Item = (usize, usize, f64, f64)> {
+    let mut sums = BTreeMap::<_, (f64, f64)>::new();
+    for (row, column, term) in terms {
+        let (sum, size) = sums.entry((row, column)).or_default();
+        *sum += term;
+        *size += term.abs();
+    }
+    sums.into_iter()
+        .map(|((row, column), (sum, size))| (row, column, sum, size))
+        .filter(|entry| entry.2 != 0.0)
 }
 
-/// The factors of a matrix, unless it is singular to working precision.
-fn factor(size: usize, entries: Entries) -> Option<Lu<f64>> {
-    let structure = if entries.len() * SPARSE_FROM < size.saturating_mul(size) {
-        Structure::Sparse(Pattern::new(size, entries.iter().map(|entry| (entry.0, entry.1))).ok()?)
-    } else {
-        Structure::Dense
-    };
-    let mut matrix = Matrix::zeros(size, &structure).ok()?;
-    let mut probe = vec![0.0_f64; size];
-    for &(row, column, value) in &entries {
-        matrix.add(row, column, value);
-        probe[row] = probe[row].max(value.abs());
+/// Rows and columns that entries join to each other and to no others. A zero row or column is a block of its own.
+#[derive(Default)]
+struct Block {
+    rows: Vec<usize>,
+    columns: Vec<usize>,
+    /// Their indices count within the block.
+    entries: Entries,
+}
+
+impl Block {
+    fn split(size: usize, entries: &Entries) -> impl Iterator<Item = Self> {
+        // Union–find over the rows, and the columns after them.
+        let mut parents: Vec<usize> = (0..2 * size).collect();
+        let root = |parents: &mut [usize], mut line: usize| {
+            while parents[line] != line {
+                parents[line] = parents[parents[line]];
+                line = parents[line];
+            }
+            line
+        };
+        for &(row, column, _) in entries {
+            let joined = root(&mut parents, size + column);
+            parents[joined] = root(&mut parents, row);
+        }
+        let mut blocks = BTreeMap::<usize, Self>::new();
+        let mut within = Vec::new();
+        for line in 0..2 * size {
+            let block = blocks.entry(root(&mut parents, line)).or_default();
+            let lines = if line < size { &mut block.rows } else { &mut block.columns };
+            within.push(lines.len());
+            lines.push(line % size);
+        }
+        for &(row, column, value) in entries {
+            let block = blocks.entry(root(&mut parents, row)).or_default();
+            block.entries.push((within[row], within[size + column], value));
+        }
+        blocks.into_values()
     }
-    let mut lu = Lu::new(&matrix)?;
-    if !lu.factor(&matrix, &matrix.values) {
-        return None;
+
+    /// Finds them in whichever scaling shows the higher rank. `None` if the decomposition fails or is too large.
+    fn add_null_vectors(&self, kernel: &mut Vec<BasisVector>, cokernel: &mut Vec<BasisVector>) -> Option<()> {
+        let (rows, columns) = (self.rows.len(), self.columns.len());
+        if self.entries.is_empty() {
+            let unit = |line: &usize| BasisVector::new(aview1(&[1.0]), &[*line], |_| 1.0);
+            kernel.extend(self.columns.iter().map(unit));
+            cokernel.extend(self.rows.iter().map(unit));
+            return Some(());
+        }
+        if rows == columns && ScaledLu::new(rows, &self.entries).is_some() {
+            return Some(());
+        }
+        if rows.max(columns) > MAX_SVD_SIZE {
+            return None;
+        }
+        let decompose = |scaling: Scaling| {
+            let mut matrix = Array2::zeros((rows, columns));
+            scaling.apply(&self.entries).into_iter().for_each(|(i, j, value)| matrix[[i, j]] = value);
+            let (left, values, right) = matrix.svd(true, true).ok()?;
+            let rank = values.iter().filter(|&&value| value * MAX_CONDITION > 10.0 * values[0]).count();
+            Some((rank, left?, right?, scaling))
+        };
+        let scalings =
+            [Scaling::of_rows, Scaling::by_least_squares].map(|scale| scale(rows, columns, &self.entries));
+        let (rank, left, right, scaling) =
+            scalings.into_iter().filter_map(decompose).max_by_key(|found| found.0)?;
+        kernel.extend(
+            (rank..columns).map(|k| BasisVector::new(right.row(k), &self.columns, |j| scaling.columns[j])),
+        );
+        cokernel.extend(
+            (rank..rows).map(|k| BasisVector::new(left.column(k), &self.rows, |i| 1.0 / scaling.rows[i])),
+        );
+        Some(())
     }
-    // A right-hand side of each row's own size, in no particular direction, reveals a tiny pivot: the solution is then huge.
-    probe.iter_mut().enumerate().for_each(|(i, size)| *size *= irregular(i));
-    lu.solve(&mut probe);
-    (dot(&probe, &probe) <= size as f64 * MAX_CONDITION.powi(2)).then_some(lu)
 }

@@ -122,7 +122,7 @@ impl ErrorWeights {
 
     /// [`squares`](Self::squares) with the square roots of the relative tolerances, for unknowns of this `size`.
     pub fn squares_at_half_the_digits(&self, error: &[f64], size: &[f64]) -> f64 {
-        let allowed = |i: usize| self.absolute[i] + self.relative[i].sqrt() * size[i];
+        let allowed = |i: usize| self.absolute[i] + self.relative[i].sqrt() * size[i].abs();
         (0..error.len()).map(|i| (error[i] / allowed(i)).powi(2)).sum()
     }
 

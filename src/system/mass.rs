@@ -7,7 +7,7 @@ use crate::linalg::{
     Colouring, Gmres, MassFactors, Matrix, Reduce, Workspace, axpy, irregular, norm1, scaled,
 };
 use crate::operators::{LinearSolver, Mass, Provides};
-use crate::state::{Damaged, Decoder, Encoder};
+use crate::state::{Damaged, Decoder, Encoder, ErrorWeights};
 use crate::tableau::Part;
 
 /// GMRES on a mass matrix aims at the first relative residual, since y′ enters the result, and fails above the second.
@@ -292,10 +292,13 @@ impl NonlinearSystem for Residual<'_, '_> {
     }
 
     fn measure(&mut self, update: &[f64], ydot: &[f64]) -> Outcome<UpdateSize> {
-        let mut sizes = [norm1(update), norm1(ydot)];
+        let h = self.host.span.h;
+        let squares = |weights: &ErrorWeights| h * h * weights.squares_at_half_the_digits(update, self.y);
+        let mut sizes = [norm1(update), norm1(ydot), self.host.iteration_weights().map_or(0.0, squares)];
         self.host.sum(&mut sizes)?;
         let floor = tuning::YDOT_FIRST_UPDATE * *self.first_update.get_or_insert(sizes[0]);
         let relative = sizes[0] / (sizes[1] + floor + f64::MIN_POSITIVE);
-        Ok(UpdateSize { weighted: relative / tuning::YDOT_TOLERANCE, relative: Some(relative) })
+        let size = UpdateSize { weighted: relative / tuning::YDOT_TOLERANCE, relative: Some(relative) };
+        Ok(size.at_least(sizes[2].sqrt() / tuning::LAST_UPDATE_FRACTION))
     }
 }

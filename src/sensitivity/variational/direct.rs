@@ -7,7 +7,7 @@ use super::matrices::Partial;
 use super::products::Products;
 use super::{KeyedPoint, Stages};
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::{Lu, MassFactors, Matrix, Pattern, Structure, all_finite, axpy, norm1};
+use crate::linalg::{Lu, MassFactors, Matrix, Pattern, ScaledLu, Structure, all_finite, axpy, norm1};
 use crate::tableau::Part;
 
 /// From this many entries a column, old factors and iterative refinement are cheaper than new factors.
@@ -25,7 +25,7 @@ pub(super) struct DirectSolver {
     blocks: Vec<Block>,
     /// The factors of M, and those for the algebraic unknowns, each with its key.
     mass: Option<(MassFactors, u64)>,
-    algebraic: Option<(Lu<f64>, u64)>,
+    algebraic: Option<(ScaledLu, u64)>,
 }
 
 impl DirectSolver {

@@ -103,11 +103,11 @@ pub(super) fn find_fault_in_mass(
     let at = products.keyed(if is_dae { nearby(&[t], 1.0)[0] } else { t }, &y, &ydot);
     let mut moved = mass_times(products, at, &free)?;
     if let Some(factors) = factors {
-        let (mut algebraic, mut equations) = (vec![0.0; n], vec![0.0; n]);
+        let (mut algebraic, mut in_equations) = (vec![0.0; n], vec![0.0; n]);
         factors.kernel().component(&any, &mut algebraic);
-        factors.cokernel().component(&any, &mut equations);
+        factors.cokernel().component(&moved, &mut in_equations);
         let noise = if matches!(factors.kernel(), Subspace::Units(_)) { 0.0 } else { NOISE };
-        let leak = norm1(&mass_times(products, at, &algebraic)?) + dot(&equations, &moved).abs();
+        let leak = norm1(&mass_times(products, at, &algebraic)?) + norm1(&in_equations);
         let reason = "the parameters, the state or the time change which unknowns or equations are algebraic, \
                       so it has no sensitivities";
         return Ok((leak > noise * norm1(&moved)).then_some(reason));

@@ -4,8 +4,6 @@
 //! hᵏ⁻¹ (Hairer and Wanner, Solving ODEs II, VII.4). Here the factor is h over the time scale of the state, so that the
 //! unit of time does not enter.
 
-use ndarray::{Array2, aview_mut1};
-
 use super::structure::Signature;
 use crate::error::{Error, Outcome, Result};
 use crate::linalg::{Colouring, Matrix, Reduce, Subspace, all_finite, axpy, irregular};
@@ -30,8 +28,8 @@ const MAX_LISTED: usize = 8;
 pub(crate) enum UnknownIndices {
     /// The index of each unknown on this rank, and the highest on any.
     Each { indices: Vec<u8>, highest: u8 },
-    /// The null space of M, with this orthonormal basis, is taken to have index 2, since the structure does not tell.
-    Kernel(Array2<f64>),
+    /// The null space of M is taken to have index 2, since the structure does not tell. With it comes the number of unknowns.
+    Kernel(Subspace, usize),
 }
 
 impl UnknownIndices {
@@ -59,7 +57,7 @@ impl UnknownIndices {
     pub(in crate::system) fn find(host: &mut Host, mass: &MassSolver, t: f64, y: &[f64]) -> Option<Self> {
         let algebraic = match mass.factors()?.kernel() {
             Subspace::Units(unknowns) => unknowns,
-            Subspace::Basis(basis) => return Some(Self::Kernel(basis.clone())),
+            kernel @ Subspace::Basis(_) => return Some(Self::Kernel(kernel.clone(), host.equation.size)),
         };
         let mut indices = signature(host, mass, t, y)?.indices().unwrap_or_else(|| vec![1; y.len()]);
         // No algebraic unknown is solved for before the first step, so even one of index 1 starts from a guess.
@@ -70,7 +68,7 @@ impl UnknownIndices {
     pub fn highest(&self) -> u8 {
         match self {
             Self::Each { highest, .. } => *highest,
-            Self::Kernel(_) => 2,
+            Self::Kernel(..) => 2,
         }
     }
 
@@ -95,15 +93,7 @@ impl UnknownIndices {
                     *x *= factor.powi(i32::from(index) - 1);
                 }
             }
-            Self::Kernel(basis) => {
-                for stage in x.chunks_mut(basis.nrows()) {
-                    for vector in basis.columns() {
-                        let mut stage = aview_mut1(stage);
-                        let component = vector.dot(&stage);
-                        stage.scaled_add((factor - 1.0) * component, &vector);
-                    }
-                }
-            }
+            Self::Kernel(kernel, size) => x.chunks_mut(*size).for_each(|stage| kernel.scale(factor, stage)),
         }
     }
 

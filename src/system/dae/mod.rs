@@ -15,8 +15,8 @@ use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Host, Index, assembly};
 use crate::error::{Cause, Outcome, fail, may_retry};
 use crate::linalg::{
-    Colouring, Lu, MassFactors, Matrix, Reduce, Subspace, Workspace, all_finite, axpy, irregular, norm1,
-    scaled, typical_size,
+    Colouring, MassFactors, Matrix, Reduce, ScaledLu, Subspace, Workspace, all_finite, axpy, irregular,
+    norm1, scaled, typical_size,
 };
 use crate::operators::{Mass, Provides};
 use crate::tableau::Part;
@@ -46,7 +46,7 @@ struct Jacobian {
     /// The entries for which `lu` was computed.
     factored: Vec<f64>,
     /// `None` if the block is singular.
-    lu: Option<Lu<f64>>,
+    lu: Option<ScaledLu>,
 }
 
 impl Constraints {
@@ -253,7 +253,10 @@ impl NonlinearSystem for Consistency<'_, '_> {
             tuning::CONSISTENCY_TOLERANCE * norm1(&algebraic) + tuning::CONSISTENCY_FLOOR * self.state_size;
         self.host.work.give([algebraic]);
         let size = norm1(update);
-        Ok(UpdateSize { weighted: size / (target + f64::MIN_POSITIVE), relative: Some(size / norm1(y)) })
+        let size =
+            UpdateSize { weighted: size / (target + f64::MIN_POSITIVE), relative: Some(size / norm1(y)) };
+        let Some(weights) = self.host.iteration_weights() else { return Ok(size) };
+        Ok(size.at_least(weights.squares_at_half_the_digits(update, y).sqrt() / tuning::LAST_UPDATE_FRACTION))
     }
 }
 

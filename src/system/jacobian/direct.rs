@@ -66,6 +66,7 @@ impl Direct {
                 assembly::mass(host, at.point(), &self.colouring, mass)?;
                 self.has_constant_mass = host.equation.mass != Some(Mass::Varying);
             }
+            self.pencil.choose_units(host, &at.y);
             self.is_assembled = true;
         }
         Ok(&self.pencil)

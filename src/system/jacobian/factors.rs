@@ -1,15 +1,17 @@
 //! The factors of M − λ J for the few λ that a scheme uses.
 
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::{Entry, Lu, Matrix};
+use crate::linalg::{Entry, Lu, Matrix, reciprocal_power_of_two, typical_size};
 use crate::state::{Damaged, Decoder, Encoder};
-use crate::system::Host;
 use crate::system::newton::{Accuracy, tuning};
+use crate::system::{Host, Index};
 
 /// The factors of at most this many λ are kept. If a step uses more, the last place serves all the rest in turn.
 const MAX_KEPT: usize = 16;
 /// Two λ within this relative distance differ by round-off, and always share their factors.
 const SAME_LAMBDA: f64 = 1e-12;
+/// The unit of an unknown is at least their mean size over this, whatever its tolerance.
+const MAX_UNIT_RATIO: f64 = 1e40;
 
 /// The two matrices of M − λ J, which have one structure.
 pub(super) struct Pencil {
@@ -20,6 +22,8 @@ pub(super) struct Pencil {
     dirichlet: Vec<(usize, f64)>,
     /// The places of the diagonal.
     diagonal: Vec<usize>,
+    /// The unit of each unknown, if the rows are scaled.
+    units: Vec<f64>,
 }
 
 struct Factor<T: Entry> {
@@ -30,10 +34,13 @@ struct Factor<T: Entry> {
     /// The storage, which is allocated when it is first needed.
     lu: Option<Lu<T>>,
     is_factored: bool,
+    /// The factor of each row, if the rows are scaled.
+    row_scales: Vec<f64>,
 }
 
 impl<T: Entry> Factor<T> {
-    const FREE: Self = Self { lambda: None, used_with: None, lu: None, is_factored: false };
+    const FREE: Self =
+        Self { lambda: None, used_with: None, lu: None, is_factored: false, row_scales: Vec::new() };
 }
 
 /// Factors for real or for complex λ.
@@ -74,6 +81,7 @@ impl<T: Entry> Factors<T> {
         let factor = &mut self.kept[place];
         factor.used_with = Some(host.span.h);
         if let Some(lu) = &mut factor.lu {
+            x.iter_mut().zip(&factor.row_scales).for_each(|(x, &scale)| *x = x.mul_real(scale));
             lu.solve(x);
         }
         let Some(stale) = factor.lambda.filter(|&used| allow_stale && used != lambda) else { return Ok(0.0) };
@@ -106,6 +114,7 @@ impl<T: Entry> Factors<T> {
         if !factor.is_factored {
             host.statistics.factorisations += 1;
             pencil.combine(factor.lambda.unwrap_or(lambda), &mut self.values);
+            pencil.scale_rows(&mut self.values, &mut factor.row_scales);
             if !lu.factor(&pencil.jacobian, &self.values) {
                 factor.lambda = None;
                 let finite = self.values.iter().all(|value| value.size().is_finite());
@@ -148,7 +157,35 @@ impl Pencil {
             mass: has_mass.then(|| jacobian.clone()),
             dirichlet: if dirichlet.is_empty() { Vec::new() } else { jacobian.identity_rows(dirichlet) },
             diagonal: (0..jacobian.size()).filter_map(|i| jacobian.place(i, i)).collect(),
+            units: Vec::new(),
             jacobian,
+        }
+    }
+
+    /// The rows of a DAE have units of their own, and the algebraic ones shrink with λ, which misleads the choice of
+    /// pivots. So they are scaled, with each unknown measured in its tolerance at the state `y`.
+    pub fn choose_units(&mut self, host: &Host, y: &[f64]) {
+        self.units.clear();
+        if let Some(weights) = host.iteration_weights().filter(|_| host.equation.index != Index::Zero) {
+            let typical = typical_size(y);
+            self.units.extend(weights.allowed(y).map(|unit| unit.min(typical).max(typical / MAX_UNIT_RATIO)));
+        }
+    }
+
+    /// Scales the rows of the combined `values`, if there are units.
+    fn scale_rows<T: Entry>(&self, values: &mut [T], scales: &mut Vec<f64>) {
+        scales.clear();
+        scales.resize(self.units.len(), 0.0);
+        for (column, unit) in self.units.iter().enumerate() {
+            for (row, place) in self.jacobian.column(column) {
+                scales[row] = scales[row].max(values[place].size() * unit);
+            }
+        }
+        scales.iter_mut().for_each(|scale| *scale = reciprocal_power_of_two(*scale));
+        for column in 0..self.units.len() {
+            for (row, place) in self.jacobian.column(column) {
+                values[place] = values[place].mul_real(scales[row]);
+            }
         }
     }
 

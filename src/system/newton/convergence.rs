@@ -22,6 +22,11 @@ pub struct UpdateSize {
 }
 
 impl UpdateSize {
+    /// This size, but no update counts as small while it is more than one of these `tolerances`.
+    pub fn at_least(self, tolerances: f64) -> Self {
+        if tolerances > 1.0 { Self { weighted: self.weighted.max(tolerances), relative: None } } else { self }
+    }
+
     pub fn is_below(&self, fraction_of_state: f64) -> bool {
         self.relative.is_some_and(|relative| relative <= fraction_of_state)
     }

@@ -308,8 +308,14 @@ impl Newton {
             let solved = system
                 .residual(&trial, residual)
                 .and_then(|()| system.solve(residual, Accuracy::Rough, &mut next));
-            let next_length = solved.and_then(|_| system.ranks().total(norm1(&next)));
-            if may_retry(&next_length) { Ok(f64::NAN) } else { Ok(next_length? / length) }
+            if may_retry(&solved) {
+                return Ok(f64::NAN);
+            }
+            solved?;
+            // The plain norm overlooks small unknowns, and the weighted one overrates those near zero.
+            let plain = system.ranks().total(norm1(&next))? / length;
+            let weighted = system.measure(&next, x)?.weighted / size.weighted;
+            Ok(if weighted < plain { weighted } else { plain })
         };
         let mut multiple = 1.0;
         let mut rate = rate_at(multiple)?;

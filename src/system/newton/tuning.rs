@@ -88,6 +88,9 @@ pub const YDOT_FIRST_UPDATE: f64 = 1e-3;
 /// Consistent algebraic unknowns are found to this relative accuracy, or if they are zero to this fraction of the state.
 pub const CONSISTENCY_TOLERANCE: f64 = 1e-13;
 pub const CONSISTENCY_FLOOR: f64 = 1e-20;
+/// Those accuracies are relative to whole vectors. Under error control, the last update of each unknown must also be
+/// within this fraction of half the digits of its tolerance, which convergence at second order then squares.
+pub const LAST_UPDATE_FRACTION: f64 = 0.1;
 
 // Keeping Jacobians and factors.
 
