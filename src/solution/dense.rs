@@ -159,7 +159,7 @@ impl DenseOutput {
         let mut parts = 1;
         loop {
             let outcome = engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
-                engine.attempt_in_parts(span, parts, operators, out)?;
+                engine.insist_in_parts(span, parts, operators, out)?;
                 engine.split(operators, span).1.host.sum(&mut [])
             });
             // It lacks the first guess that the step itself had, so its iteration may fail where that one did not.

@@ -2,7 +2,7 @@
 
 use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Equation, Host, Index, Point, assembly, dirichlet};
-use crate::error::{Cause, Outcome, Result, fail};
+use crate::error::{Cause, Outcome, Result, fail, may_retry};
 use crate::linalg::{
     Colouring, Gmres, MassFactors, Matrix, Reduce, Workspace, axpy, irregular, norm1, scaled,
 };
@@ -179,10 +179,18 @@ impl MassSolver {
         let at = host.work.take();
         let mut problem =
             Residual { host, inverse: &mut self.inverse, part, t, y, linearised_at: at, first_update: None };
-        Newton::damped().solve(&mut problem, ydot)?;
+        let mut outcome = Newton::damped().solve(&mut problem, ydot);
+        if may_retry(&outcome) {
+            // The last y′ may be from before a jump, or a first guess in the wrong units.
+            ydot.fill(0.0);
+            dirichlet::set_derivatives(problem.host, t, ydot)?;
+            problem.first_update = None;
+            outcome = Newton::damped().solve(&mut problem, ydot).or(outcome);
+        }
         problem.host.work.give([problem.linearised_at]);
-        self.last_ydot.copy_from_slice(ydot);
+        outcome?;
         self.remove_algebraic(ydot);
+        self.last_ydot.copy_from_slice(ydot);
         Ok(())
     }
 

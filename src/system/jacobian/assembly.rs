@@ -15,6 +15,13 @@ const MIN_SCALE_FRACTION: f64 = 1e-6;
 /// An absolute tolerance outside this range stands for none, or for an unknown that is not controlled.
 const MEANINGFUL_SCALES: std::ops::Range<f64> = 1e-200..1e200;
 
+/// A difference in y′ is checked by a narrower one if its scale is so many times the unknown's own. That one is taken if
+/// its slope is below this fraction of the wide one's.
+const MAX_YDOT_SCALE_RATIO: f64 = 1024.0;
+const MAX_SLOPE_FRACTION: f64 = 0.9;
+/// The fastest unknown is taken to change by at least this fraction of itself in a step.
+const MIN_CHANGE_IN_STEP: f64 = 1e-6;
+
 /// M is taken from a shifted Jacobian whose shift is this many bits above ∂F/∂y, unless that would overflow.
 const SHIFT_BITS: i32 = 200;
 const MAX_SHIFT: f64 = 1e280;
@@ -124,14 +131,57 @@ pub fn mass(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix)
         }
         out.values.fill(0.0);
     }
-    let [mut base, mut increments] = host.work.take_many(at.y.len());
+    mass_by_differences(host, at, colouring, out)
+}
+
+/// `out` = ∂F/∂y′. The increments suit the size of the whole residual, which keeps them above its round-off. Where an
+/// unknown's own scale is far smaller, F may be nonlinear over such an increment, so a second one checks the column.
+fn mass_by_differences(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix) -> Outcome {
+    let [mut base, mut increments, mut own] = host.work.take_many(at.y.len());
     host.residual(Part::Implicit, at, &mut base)?;
-    let (difference, scale) = ydot_difference(host, at.ydot, &base)?;
-    increments.fill(difference.increment(scale));
+    let (difference, common) = ydot_difference(host, at.ydot, &base)?;
+    own.fill(common);
+    if host.equation.is_nonlinear_in_ydot() {
+        own_ydot_scales(host, at, &mut own);
+    }
     let residual: Function = &mut |host, ydot, out| host.residual(Part::Implicit, Point { ydot, ..at }, out);
+    increments
+        .iter_mut()
+        .zip(&own)
+        .for_each(|(increment, own)| *increment = difference.increment(own.max(common)));
     add_differences(host, at.ydot, &base, &increments, colouring, out, residual)?;
-    host.work.give([base, increments]);
+    if own.iter().any(|own| own * MAX_YDOT_SCALE_RATIO < common) {
+        let wide = host.work.copy_of(&out.values);
+        out.values.fill(0.0);
+        increments.iter_mut().zip(&own).for_each(|(increment, &own)| *increment = difference.increment(own));
+        add_differences(host, at.ydot, &base, &increments, colouring, out, residual)?;
+        for column in 0..out.size() {
+            let size = |values: &[f64]| out.column(column).map(|entry| values[entry.1].abs()).sum::<f64>();
+            let is_nonlinear =
+                size(&out.values) > 0.0 && size(&out.values) < MAX_SLOPE_FRACTION * size(&wide);
+            if !is_nonlinear {
+                out.column(column).for_each(|(_, place)| out.values[place] = wide[place]);
+            }
+        }
+        host.work.give([wide]);
+    }
+    host.work.give([base, increments, own]);
     Ok(())
+}
+
+/// Under error control, `out` = the scale of each y′ in its own units: its size, or what it would be if its unknown
+/// changed as fast as the fastest one.
+fn own_ydot_scales(host: &Host, at: Point, out: &mut [f64]) {
+    let h = host.span.h.abs();
+    let Some(weights) = host.equation.settings.weights.as_ref().filter(|_| h > 0.0) else { return };
+    let size = |j: usize| {
+        let floor = Some(TOLERANCES_PER_SCALE * weights.absolute(j))
+            .filter(|floor| MEANINGFUL_SCALES.contains(floor));
+        at.y[j].abs().max(floor.unwrap_or(0.0))
+    };
+    let fastest = (0..out.len()).map(|j| at.ydot[j].abs() / size(j)).fold(0.0, f64::max);
+    let rate = (fastest * h).clamp(MIN_CHANGE_IN_STEP, 1.0) / h;
+    out.iter_mut().zip(0..).for_each(|(scale, j)| *scale = at.ydot[j].abs().max(rate * size(j)));
 }
 
 /// `out` = M x, without assembling M.

@@ -236,6 +236,9 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         let (equation, length) = (self.host.equation, self.equations.lambda().unwrap_or(self.host.span.h));
         let size = if equation.mass.is_none() {
             self.norm.measure(self.host, residual, y)?
+        } else if equation.is_nonlinear_in_ydot() {
+            // Its M is a part of the Jacobian, and as much in doubt.
+            return Ok(false);
         } else {
             let (ones, mut lumped) = (self.host.work.filled(1.0), self.host.work.take());
             let mut ydot_error = self.host.work.copy_of(residual);
