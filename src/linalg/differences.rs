@@ -20,7 +20,7 @@ impl Difference {
     pub const FORWARD: Self = Self::of_order(1);
     /// A function that is linear has no truncation error. Its increment is so large that a slope of 1e-15, such as a
     /// capacitance, still stands far above the round-off of the function's other terms.
-    pub const OF_LINEAR: Self = Self((1_u128 << 100) as f64);
+    pub const OF_LINEAR: Self = Self((1_u128 << 80) as f64);
 
     /// A quotient of this order, of a function that is accurate to round-off.
     pub const fn of_order(order: u32) -> Self {

@@ -19,6 +19,7 @@ mod lu;
 mod order;
 mod problems;
 mod reuse;
+mod safeguards;
 mod stiff;
 mod stops;
 mod stored;

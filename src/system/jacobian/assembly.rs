@@ -1,9 +1,10 @@
 //! Assembling the matrices of an equation: from the host's Jacobians, or by differences over coloured columns.
 
-use super::guard;
+use super::{guard, ydot_differences};
 use crate::error::{Cause, OperatorError, Outcome, fail};
 use crate::linalg::{Colouring, Difference, Matrix, Reduce, all_finite, axpy, norm_max, norm1, typical_size};
 use crate::operators::{OperatorResult, Operators, Provides};
+use crate::state::ErrorWeights;
 use crate::system::{Host, Point};
 use crate::tableau::Part;
 
@@ -12,15 +13,11 @@ const OF_NONLINEAR_RESIDUAL: Difference = Difference::with_noise(1, 40);
 /// The scale of an unknown near zero is so many absolute tolerances, or with none this fraction of the mean unknown.
 const TOLERANCES_PER_SCALE: f64 = 1e3;
 const MIN_SCALE_FRACTION: f64 = 1e-6;
+/// Beside a mass matrix, a row has other units than its unknown. The scale that it suggests is then at most so many
+/// times that of an unknown near zero, which keeps the increment near one absolute tolerance, as in IDA.
+const MAX_FLOORS_BY_RESIDUAL: f64 = 1e5;
 /// An absolute tolerance outside this range stands for none, or for an unknown that is not controlled.
 const MEANINGFUL_SCALES: std::ops::Range<f64> = 1e-200..1e200;
-
-/// A difference in y′ is checked by a narrower one if its scale is so many times the unknown's own. That one is taken if
-/// its slope is below this fraction of the wide one's.
-const MAX_YDOT_SCALE_RATIO: f64 = 1024.0;
-const MAX_SLOPE_FRACTION: f64 = 0.9;
-/// The fastest unknown is taken to change by at least this fraction of itself in a step.
-const MIN_CHANGE_IN_STEP: f64 = 1e-6;
 
 /// M is taken from a shifted Jacobian whose shift is this many bits above ∂F/∂y, unless that would overflow.
 const SHIFT_BITS: i32 = 200;
@@ -131,57 +128,7 @@ pub fn mass(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix)
         }
         out.values.fill(0.0);
     }
-    mass_by_differences(host, at, colouring, out)
-}
-
-/// `out` = ∂F/∂y′. The increments suit the size of the whole residual, which keeps them above its round-off. Where an
-/// unknown's own scale is far smaller, F may be nonlinear over such an increment, so a second one checks the column.
-fn mass_by_differences(host: &mut Host, at: Point, colouring: &Colouring, out: &mut Matrix) -> Outcome {
-    let [mut base, mut increments, mut own] = host.work.take_many(at.y.len());
-    host.residual(Part::Implicit, at, &mut base)?;
-    let (difference, common) = ydot_difference(host, at.ydot, &base)?;
-    own.fill(common);
-    if host.equation.is_nonlinear_in_ydot() {
-        own_ydot_scales(host, at, &mut own);
-    }
-    let residual: Function = &mut |host, ydot, out| host.residual(Part::Implicit, Point { ydot, ..at }, out);
-    increments
-        .iter_mut()
-        .zip(&own)
-        .for_each(|(increment, own)| *increment = difference.increment(own.max(common)));
-    add_differences(host, at.ydot, &base, &increments, colouring, out, residual)?;
-    if own.iter().any(|own| own * MAX_YDOT_SCALE_RATIO < common) {
-        let wide = host.work.copy_of(&out.values);
-        out.values.fill(0.0);
-        increments.iter_mut().zip(&own).for_each(|(increment, &own)| *increment = difference.increment(own));
-        add_differences(host, at.ydot, &base, &increments, colouring, out, residual)?;
-        for column in 0..out.size() {
-            let size = |values: &[f64]| out.column(column).map(|entry| values[entry.1].abs()).sum::<f64>();
-            let is_nonlinear =
-                size(&out.values) > 0.0 && size(&out.values) < MAX_SLOPE_FRACTION * size(&wide);
-            if !is_nonlinear {
-                out.column(column).for_each(|(_, place)| out.values[place] = wide[place]);
-            }
-        }
-        host.work.give([wide]);
-    }
-    host.work.give([base, increments, own]);
-    Ok(())
-}
-
-/// Under error control, `out` = the scale of each y′ in its own units: its size, or what it would be if its unknown
-/// changed as fast as the fastest one.
-fn own_ydot_scales(host: &Host, at: Point, out: &mut [f64]) {
-    let h = host.span.h.abs();
-    let Some(weights) = host.equation.settings.weights.as_ref().filter(|_| h > 0.0) else { return };
-    let size = |j: usize| {
-        let floor = Some(TOLERANCES_PER_SCALE * weights.absolute(j))
-            .filter(|floor| MEANINGFUL_SCALES.contains(floor));
-        at.y[j].abs().max(floor.unwrap_or(0.0))
-    };
-    let fastest = (0..out.len()).map(|j| at.ydot[j].abs() / size(j)).fold(0.0, f64::max);
-    let rate = (fastest * h).clamp(MIN_CHANGE_IN_STEP, 1.0) / h;
-    out.iter_mut().zip(0..).for_each(|(scale, j)| *scale = at.ydot[j].abs().max(rate * size(j)));
+    ydot_differences::mass(host, at, colouring, out)
 }
 
 /// `out` = M x, without assembling M.
@@ -201,7 +148,7 @@ pub fn mass_product(host: &mut Host, at: Point, x: &[f64], out: &mut [f64]) -> O
 }
 
 /// The difference in y′, and a scale of y′ that shows above the round-off of the `residual`.
-fn ydot_difference(host: &mut Host, ydot: &[f64], residual: &[f64]) -> Outcome<(Difference, f64)> {
+pub(super) fn ydot_difference(host: &mut Host, ydot: &[f64], residual: &[f64]) -> Outcome<(Difference, f64)> {
     let size = 1.0 + host.total(norm1(ydot) + norm1(residual))? / host.equation.global_size.max(1.0);
     Ok((
         if host.equation.is_nonlinear_in_ydot() { OF_NONLINEAR_RESIDUAL } else { Difference::OF_LINEAR },
@@ -242,6 +189,11 @@ fn add_linear_map(host: &mut Host, colouring: &Colouring, out: &mut Matrix, map:
     Ok(())
 }
 
+/// The scale that its absolute tolerance gives to unknown `j`.
+pub(super) fn scale_near_zero(weights: &ErrorWeights, j: usize) -> Option<f64> {
+    Some(TOLERANCES_PER_SCALE * weights.absolute(j)).filter(|scale| MEANINGFUL_SCALES.contains(scale))
+}
+
 /// Each unknown is its own scale. One near zero takes its tolerance, or the distance that the step `h` moves it.
 fn add_differences_in_y(
     host: &mut Host,
@@ -255,11 +207,13 @@ fn add_differences_in_y(
     function(host, at.y, &mut base)?;
     let typical = typical_size(at.y);
     for (j, increment) in increments.iter_mut().enumerate() {
-        let tolerance = host.iteration_weights().map(|weights| TOLERANCES_PER_SCALE * weights.absolute(j));
-        let floor = tolerance
-            .filter(|floor| MEANINGFUL_SCALES.contains(floor))
-            .unwrap_or(MIN_SCALE_FRACTION * typical);
-        let motion = (h * at.ydot[j].abs().max(base[j].abs())).abs().min(typical);
+        let tolerance = host.iteration_weights().and_then(|weights| scale_near_zero(weights, j));
+        let floor = tolerance.unwrap_or(MIN_SCALE_FRACTION * typical);
+        let mut by_function = (h * base[j]).abs();
+        if tolerance.is_some() && host.equation.mass.is_some() {
+            by_function = by_function.min(MAX_FLOORS_BY_RESIDUAL * floor);
+        }
+        let motion = (h * at.ydot[j]).abs().max(by_function).min(typical);
         *increment = Difference::FORWARD.increment(at.y[j].abs().max(motion).max(floor)).copysign(at.y[j]);
         *increment = host.inward(j, at.y[j], *increment);
     }
@@ -269,7 +223,7 @@ fn add_differences_in_y(
 }
 
 /// Adds the forward differences of `function`, which is `base` at `x`.
-fn add_differences(
+pub(super) fn add_differences(
     host: &mut Host,
     x: &[f64],
     base: &[f64],

@@ -106,13 +106,13 @@ impl Monitor {
     }
 
     /// Judges the last update again, now that the `contraction` of the iteration is measured. A Jacobian that does not
-    /// fit is given up at once, unless it `is_new`.
-    pub fn judge_contraction(&mut self, contraction: Contraction, is_new: bool) -> Verdict {
+    /// fit is given up at once: the error is the update over 1 − rate, and the rate is not known that well.
+    pub fn judge_contraction(&mut self, contraction: Contraction) -> Verdict {
         // A Jacobian that is too small makes the updates grow, which shows without this.
         let stall =
             if contraction.eigenvalue < MAX_STALL_EIGENVALUE { contraction.eigenvalue.max(0.0) } else { 0.0 };
         let rate = if self.updates == 1 { contraction.norm.max(stall) } else { stall };
-        if stall > MAX_CONTRACTION && !is_new {
+        if stall > MAX_CONTRACTION {
             Verdict::GiveUp
         } else if self.previous.unwrap_or(0.0) * rate <= (1.0 - rate).abs()
             && (rate < 1.0 || self.updates > 1)

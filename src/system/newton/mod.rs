@@ -282,7 +282,7 @@ impl Newton {
         }
         Ok(self
             .contraction
-            .map_or(Verdict::Converged, |contraction| self.monitor.judge_contraction(contraction, is_new)))
+            .map_or(Verdict::Converged, |contraction| self.monitor.judge_contraction(contraction)))
     }
 
     /// Moves `x` along the `update` as far as the monotonicity test allows, and leaves its new residual and the next
