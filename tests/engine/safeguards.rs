@@ -1,7 +1,7 @@
 //! Problems on which a small Newton update, or a small error estimate, does not mean a small error.
 
-use glmstep::drive::Control;
-use glmstep::{Closures, Family, Mass, Solution, TimeIntegrationScheme};
+use glmstep::drive::{Control, Integrator};
+use glmstep::{Closures, Family, Mass, Options, Solution, TimeIntegrationScheme, Tolerance, Tolerances};
 
 use crate::ensure;
 use crate::problems::*;
@@ -93,11 +93,11 @@ fn a_residual_that_is_cubic_in_the_derivative_is_solved_in_any_units() {
 
 /// A run from y = `units` × `x` to the time `end`, with tolerances of 1e-7 in those units. It returns x.
 fn in_units(name: &str, operators: &mut Closures, units: &[f64], x: &[f64], end: f64) -> Vec<f64> {
-    let absolute = glmstep::Tolerance::PerUnknown(units.iter().map(|unit| 1e-7 * unit).collect());
-    let options = glmstep::Options::new().tolerances(glmstep::Tolerances::new(1e-7, absolute));
+    let absolute = Tolerance::PerUnknown(units.iter().map(|unit| 1e-7 * unit).collect());
+    let options = Options::new().tolerances(Tolerances::new(1e-7, absolute));
     let y: Vec<f64> = units.iter().zip(x).map(|(unit, x)| unit * x).collect();
     let solution = Solution::with_options(&scheme(name), 0.0, y, options, operators).unwrap();
-    let mut integrator = glmstep::drive::Integrator::new(solution, Control::new().max_steps(20_000)).unwrap();
+    let mut integrator = Integrator::new(solution, Control::new().max_steps(20_000)).unwrap();
     integrator.run(end, operators).unwrap_or_else(|error| panic!("{name} in {units:?}: {error}"));
     integrator.solution().state().iter().zip(units).map(|(y, unit)| y / unit).collect()
 }
@@ -227,5 +227,39 @@ fn an_algebraic_unknown_jumps_at_a_stop_on_whichever_side_the_stop_belongs() {
                 "{name} at {tolerance:e}: {y}"
             );
         }
+    }
+}
+
+#[test]
+fn a_tolerance_near_the_round_off_of_a_conservation_law_is_not_taken_for_a_stall() {
+    // Robertson's kinetics as a DAE. The published value of the first species at t = 40 is 0.7158270687.
+    for (name, relative, absolute) in
+        [("RadauIIA(5)", 1e-11, 1e-14), ("RODAS5P", 1e-10, 1e-16), ("RODAS5P", 1e-6, 1e-20)]
+    {
+        let mut operators = Closures::new()
+            .residual(|_, y, ydot, out| {
+                let reversible = 0.04 * y[0] - 1e4 * y[1] * y[2];
+                let sum = y[0] + y[1] + y[2] - 1.0;
+                out.copy_from_slice(&[ydot[0] + reversible, ydot[1] - reversible + 3e7 * y[1] * y[1], sum]);
+            })
+            .shifted_jacobian(|_, y, _, shift, out| {
+                for (column, reversible) in [0.04, -1e4 * y[2], -1e4 * y[1]].into_iter().enumerate() {
+                    out.add(0, column, reversible);
+                    out.add(1, column, -reversible);
+                    out.add(2, column, 1.0);
+                }
+                out.add(0, 0, shift);
+                out.add(1, 1, shift + 6e7 * y[1]);
+            })
+            .mass_kind(Mass::Constant);
+        let options = Options::new().tolerances(Tolerances::new(relative, absolute));
+        let solution =
+            Solution::with_options(&scheme(name), 0.0, [1.0, 0.0, 0.0], options, &mut operators).unwrap();
+        let mut integrator = Integrator::new(solution, Control::new().max_steps(3000)).unwrap();
+        integrator
+            .run(40.0, &mut operators)
+            .unwrap_or_else(|error| panic!("{name} at {absolute:e}: {error}"));
+        let first = integrator.solution().state()[0];
+        assert!((first - 0.7158270687).abs() < 1e-10 + 10.0 * relative, "{name} at {absolute:e}: {first}");
     }
 }

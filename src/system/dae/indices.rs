@@ -28,7 +28,8 @@ const MAX_LISTED: usize = 8;
 pub(crate) enum UnknownIndices {
     /// The index of each unknown on this rank, and the highest on any.
     Each { indices: Vec<u8>, highest: u8 },
-    /// The null space of M is taken to have index 2, since the structure does not tell. With it comes the number of unknowns.
+    /// The null space of M is taken to have index 2, since the structure does not tell. With it comes the number of
+    /// unknowns.
     Kernel(Subspace, usize),
 }
 

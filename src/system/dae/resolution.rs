@@ -5,7 +5,8 @@
 //! states. The scheme does not rely on that polynomial, so it is held only to half the digits of the tolerance.
 
 use crate::error::Outcome;
-use crate::linalg::{Reduce, axpy};
+use crate::linalg::{Reduce, axpy, typical_size};
+use crate::system::newton::tuning;
 use crate::system::{Context, Index};
 
 /// The most states that the polynomial goes through, and so the power of the step in its error.
@@ -30,6 +31,7 @@ pub fn interpolation_error(cx: &mut Context, candidate: &[f64]) -> Outcome<f64> 
     for (i, size) in size.iter_mut().enumerate() {
         *size = (0..known).fold(candidate[i].abs(), |max, lag| max.max(states.value(lag)[i].abs()));
     }
+    let round_off = tuning::ROUND_OFF_OF_STATE * typical_size(candidate);
     let mut squares = [0.0; POINTS];
     for points in 1..=known {
         states.evaluate(points, host.span.end, miss);
@@ -38,6 +40,7 @@ pub fn interpolation_error(cx: &mut Context, candidate: &[f64]) -> Outcome<f64> 
             factors.kernel().component(miss, algebraic);
             std::mem::swap(miss, algebraic);
         }
+        miss.iter_mut().for_each(|miss| *miss = (miss.abs() - round_off).max(0.0));
         let scale = INTERPOLATION_FRACTION * host.span.h / (host.span.end - states.times()[points - 1]);
         squares[points - 1] = scale * scale * weights.squares_at_half_the_digits(miss, size);
     }

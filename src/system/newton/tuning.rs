@@ -54,6 +54,9 @@ pub const PROBE_TOLERANCE_FRACTION: f64 = 0.1;
 pub const MIN_PROBE: f64 = 1e-7;
 /// In a fixed step, an unknown near zero counts as this fraction of the mean one.
 pub const PROBE_FLOOR: f64 = 1e-2;
+/// A change below this fraction of the mean unknown may be round-off in an equation that adds unknowns up, as a law of
+/// conservation does.
+pub const ROUND_OFF_OF_STATE: f64 = 1e-11;
 /// The power method stops once the displacement shrinks by this factor, beyond the error of the linear solves.
 pub const FITTING_CONTRACTION: f64 = 0.05;
 pub const POWER_ITERATIONS: usize = 3;

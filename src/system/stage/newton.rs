@@ -2,7 +2,7 @@
 
 use super::norm::UpdateNorm;
 use crate::error::{Outcome, may_retry};
-use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, scaled};
+use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, scaled, typical_size};
 use crate::system::bounds::iterates;
 use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
@@ -266,7 +266,26 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         if let Some(indices @ UnknownIndices::Each { .. }) = &self.host.equation.unknown_indices {
             indices.scale(0.0, &mut displacement);
         }
-        let contraction = measure_contraction(self, y, residual, &displacement, self.jacobian.solve_error());
+        let mut contraction =
+            measure_contraction(self, y, residual, &displacement, self.jacobian.solve_error());
+        // A displacement that is lost in round-off looks like a stall, so a larger one gets a hearing.
+        if contraction.as_ref().is_ok_and(|first| first.norm > tuning::MAX_CONTRACTION) {
+            let floor = tuning::ROUND_OFF_OF_STATE * typical_size(y);
+            let mut raised = 0.0;
+            for entry in displacement.iter_mut().filter(|entry| **entry != 0.0 && entry.abs() < floor) {
+                *entry = floor.copysign(*entry);
+                raised += 1.0;
+            }
+            if self.host.total(raised)? > 0.0 {
+                let second =
+                    measure_contraction(self, y, residual, &displacement, self.jacobian.solve_error());
+                if !may_retry(&second)
+                    && !second.as_ref().is_ok_and(|second| second.norm > tuning::MAX_CONTRACTION)
+                {
+                    contraction = second;
+                }
+            }
+        }
         self.host.work.give([displacement]);
         // The displaced state may lie outside the operators' domain.
         if may_retry(&contraction) { Ok(None) } else { contraction.map(Some) }
