@@ -20,13 +20,16 @@ pub(super) fn first_step(
     let order = if solution.properties().history == History::None { solution.scheme().order() } else { 1 };
     let (y, mut cx) = solution.state_and_context(operators);
     let cautious = CAUTIOUS_FIRST_STEP * distance.abs();
-    // The derivatives of algebraic unknowns are not known, and may be the largest.
-    if !cx.host.equation.has_derivative(Part::Whole) || cx.host.equation.index != Index::Zero {
+    if !cx.host.equation.has_derivative(Part::Whole) {
         return Ok(cautious);
     }
     cx.host.span = Span::new(start, cautious.copysign(distance));
     let step = from_derivatives(&mut cx, y, order, distance);
-    if may_retry(&step) { Ok(cautious) } else { step }
+    if may_retry(&step) {
+        return Ok(cautious);
+    }
+    // The derivatives of algebraic unknowns are not known, and may be the largest.
+    Ok(if cx.host.equation.index == Index::Zero { step? } else { step?.min(cautious) })
 }
 
 /// The step that the norms of y, y′ and y″ suggest. No unit of time enters.

@@ -9,6 +9,8 @@
 pub const ERROR_TOLERANCE_FRACTION: f64 = 0.03;
 /// No iteration is asked for less than this many round-offs of the state, as in RADAU5.
 pub const MIN_ROUND_OFFS: f64 = 10.0;
+/// An iteration that stalls at that level has converged, if its update is within this fraction of the error tolerance.
+pub const MAX_ROUND_OFF_FRACTION: f64 = 0.3;
 /// The most iterations; H&W recommend 7 to 10.
 pub const MAX_ITERATIONS_CONTROLLED: usize = 7;
 /// With a fresh Jacobian, an update below this fraction of the target is round-off, and its rate means nothing.

@@ -2,7 +2,7 @@
 
 use super::norm::UpdateNorm;
 use crate::error::{Outcome, may_retry};
-use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, scaled, typical_size};
+use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, norm1, scaled, typical_size};
 use crate::system::bounds::iterates;
 use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
@@ -320,9 +320,14 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         let Some(weights) = self.host.iteration_weights() else { return Ok(false) };
         let n = self.host.equation.size.max(1);
         let squares = |x: &[f64]| x.chunks(n).zip(y.chunks(n)).map(|(x, y)| weights.squares(x, y, y)).sum();
-        let mut sums: [f64; 2] = [squares(update), squares(y)];
+        let mut sums: [f64; 5] = [squares(update), squares(y), norm1(update), norm1(y), y.len() as f64];
         self.host.sum(&mut sums)?;
-        Ok(sums[0].is_finite() && sums[0] <= (2.0 * f64::EPSILON).powi(2) * sums[1])
+        let [update_squares, state_squares, change, size, count] = sums;
+        let of_each_unknown = update_squares <= (2.0 * f64::EPSILON).powi(2) * state_squares;
+        // An equation that adds unknowns up leaves the round-off of the largest in the smallest.
+        let of_whole_state = change <= tuning::MIN_ROUND_OFFS * f64::EPSILON * size
+            && update_squares <= tuning::MAX_ROUND_OFF_FRACTION.powi(2) * count;
+        Ok(update_squares.is_finite() && (of_each_unknown || of_whole_state))
     }
 
     /// Coupled stages share one Jacobian. Their true update comes from GMRES on differences of the residual,
