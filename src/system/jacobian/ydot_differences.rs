@@ -9,11 +9,11 @@ use crate::linalg::{Colouring, Matrix, all_finite};
 use crate::system::{Host, Point};
 use crate::tableau::Part;
 
-/// A difference in y′ is checked by a narrower one if its scale is so many times the unknown's own. That one is taken if
+/// A difference in y′ is checked by a narrower one if the residual's scale and the unknown's own differ by this factor. That one is taken if
 /// its slope is below this fraction of the wide one's.
 const MAX_YDOT_SCALE_RATIO: f64 = 1024.0;
 const MAX_SLOPE_FRACTION: f64 = 0.9;
-/// The fastest unknown is taken to change by at least this fraction of itself in a step.
+/// The state is taken to change by at least this fraction of itself in a step.
 const MIN_CHANGE_IN_STEP: f64 = 1e-6;
 /// An increment that leaves no trace grows by this factor, up to so many times.
 const WIDENING: f64 = 65536.0;
@@ -46,9 +46,9 @@ pub(super) fn mass(host: &mut Host, at: Point, colouring: &Colouring, out: &mut 
         })
     };
     take(host, &|own| own.max(common), out)?;
-    if own.iter().any(|own| own * MAX_YDOT_SCALE_RATIO < common) {
+    if own.iter().any(|own| own.min(common) * MAX_YDOT_SCALE_RATIO < own.max(common)) {
         let wide = host.work.copy_of(&out.values);
-        take(host, &|own| own, out)?;
+        take(host, &|own| own.min(common), out)?;
         for column in 0..out.size() {
             let narrow = column_size(out, &out.values, column);
             if !(narrow > 0.0 && narrow < MAX_SLOPE_FRACTION * column_size(out, &wide, column)) {
@@ -98,12 +98,12 @@ fn column_size(shape: &Matrix, values: &[f64], column: usize) -> f64 {
 }
 
 /// Under error control, `out` = the scale of each y′ in its own units: its size, or what it would be if its unknown
-/// changed as fast as the fastest one.
+/// changed as fast as the whole state.
 fn own_ydot_scales(host: &Host, at: Point, out: &mut [f64]) {
     let h = host.span.h.abs();
     let Some(weights) = host.equation.settings.weights.as_ref().filter(|_| h > 0.0) else { return };
     let size = |j: usize| at.y[j].abs().max(scale_near_zero(weights, j).unwrap_or(0.0));
-    let fastest = (0..out.len()).map(|j| at.ydot[j].abs() / size(j)).fold(0.0, f64::max);
-    let rate = (fastest * h).clamp(MIN_CHANGE_IN_STEP, 1.0) / h;
+    let [speed, length] = [at.ydot, at.y].map(|x| weights.squares(x, at.y, at.y).sqrt());
+    let rate = (h * speed / length.max(1.0)).clamp(MIN_CHANGE_IN_STEP, 1.0) / h;
     out.iter_mut().zip(0..).for_each(|(scale, j)| *scale = at.ydot[j].abs().max(rate * size(j)));
 }

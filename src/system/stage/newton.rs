@@ -8,7 +8,7 @@ use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
     Accuracy, Contraction, Linearise, Newton, NonlinearSystem, UpdateSize, measure_contraction, tuning,
 };
-use crate::system::{Host, Point, UnknownIndices};
+use crate::system::{Host, Index, Point, UnknownIndices};
 use crate::tableau::Part;
 
 /// Equations for one or more stage values, which lie one after another. Dirichlet entries never change.
@@ -124,6 +124,12 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
             y.copy_from_slice(&guess);
             outcome = self.simplified(Age::Invalid, y);
         }
+        // The extrapolated algebraic unknowns need not tend to the state as the step shrinks.
+        let state = self.linearisation_state().filter(|_| self.host.equation.index != Index::Zero);
+        if let Some(state) = state.filter(|_| may_retry(&outcome)) {
+            self.start_at(state, &guess, y);
+            outcome = self.simplified(self.jacobian.age(self.equations.part()), y);
+        }
         if may_retry(&outcome) {
             self.jacobian.invalidate();
             // A shorter step brings the guess of y nearer, but not that of y′.
@@ -133,6 +139,15 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
         }
         self.host.work.give([guess]);
         outcome
+    }
+
+    /// Sets every stage in `y` to the `state`, with the Dirichlet data of its `guess`.
+    fn start_at(&self, state: &[f64], guess: &[f64], y: &mut [f64]) {
+        let n = state.len().max(1);
+        for (y, guess) in y.chunks_mut(n).zip(guess.chunks(n)) {
+            y.copy_from_slice(state);
+            self.host.equation.copy_dirichlet(guess, y);
+        }
     }
 
     /// Under error control, coupled stages take their Jacobian at the accepted state, as in RADAU5. Their guess is an
