@@ -47,7 +47,11 @@ impl Exchanges {
 #[inline(always)]
 fn gather<const N: usize>(starts: &mut [Start], sources: &[u8; GATHERED]) {
     let starts = &mut starts[..N];
-    let moved: [Start; N] = std::array::from_fn(|slot| starts[usize::from(sources[slot])]);
+    // `array::from_fn` is not always inlined, which adds a third to the step of a small multistep system.
+    let mut moved = [starts[0]; N];
+    for (moved, &source) in moved.iter_mut().zip(sources) {
+        *moved = starts[usize::from(source)];
+    }
     starts.copy_from_slice(&moved);
 }
 
