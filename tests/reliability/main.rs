@@ -30,6 +30,17 @@ fn the_recommended_schemes_are_never_wrong_and_never_give_up() {
 }
 
 #[test]
+fn the_first_choices_for_error_control_solve_a_sample_of_every_kind() {
+    for name in ["rk:5ts", "rk:5dp", "RODAS5P", "bdf::5", "RadauIIA(3)"] {
+        let sweep = sample(250, vec![named(name)]);
+        let records = sweep.run();
+        // An explicit scheme is spared the stiff problems and the DAEs.
+        assert!(records.len() > 50, "{name}: {} runs", records.len());
+        assert!(!records.iter().any(|record| record.failed()), "{}", report(&records));
+    }
+}
+
+#[test]
 fn the_recommended_schemes_solve_the_smooth_problems() {
     let recommended = entrants().into_iter().filter(|entrant| entrant.recommended).collect();
     let sweep = Sweep { kind: Some(Kind::Smooth), ..sample(2000, recommended) };
