@@ -242,6 +242,14 @@ pub enum Cause {
         /// The unknown whose derivative jumps. With many ranks it is not known.
         unknown: Option<Unknown>,
     },
+    /// An event's handler has put a NaN or an infinity in the state. What the handlers wrote is dropped.
+    #[error("event {index} gives {unknown} a value that is not finite")]
+    NonFiniteEvent {
+        /// The event's position in the list.
+        index: usize,
+        /// The first such unknown.
+        unknown: Unknown,
+    },
     /// A scheme for u″ = f(t, u, u′) has met a position whose derivative is not its velocity.
     #[error(
         "the derivative of {unknown} is not its velocity; the state must be all positions and then all velocities"
@@ -260,6 +268,7 @@ impl Cause {
     fn name_variables(&mut self, names: &[String]) {
         match self {
             Self::NonFiniteTerm { unknown, .. }
+            | Self::NonFiniteEvent { unknown, .. }
             | Self::NotSecondOrder { unknown }
             | Self::Chattering { unknown: Some(unknown) } => unknown.name_from(names),
             Self::StepTooSmall { last: Some(last), .. } => last.name_variables(names),
@@ -282,6 +291,7 @@ impl Cause {
             | Self::EventsPileUp { .. }
             | Self::Grazing { .. }
             | Self::NonFiniteTerm { .. }
+            | Self::NonFiniteEvent { .. }
             | Self::Chattering { .. }
             | Self::NotSecondOrder { .. }
             | Self::NonFiniteDerivative => false,

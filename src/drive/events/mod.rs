@@ -517,6 +517,12 @@ fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[usize], time: f64) ->
             Ok(answer) => action = action.max(answer),
             Err(error) => run.fail_locally(hook_failure("handle", error))?,
         }
+        let is_spoilt = |(new, old): (&f64, &f64)| !new.is_finite() && old.is_finite();
+        if let Some(place) = run.sampled.iter().zip(&before).position(is_spoilt) {
+            let unknown = run.solution.equation().unknown(place);
+            run.sampled.copy_from_slice(&before);
+            run.fail_locally(Cause::NonFiniteEvent { index, unknown })?;
+        }
     }
     if *run.sampled != before {
         action = action.max(Action::Restart);
