@@ -13,6 +13,8 @@ mod lu;
 mod matrix;
 mod null_space;
 #[allow(unsafe_code)]
+pub(crate) mod openblas;
+#[allow(unsafe_code)]
 mod pages;
 mod scaling;
 mod small;
@@ -27,7 +29,7 @@ pub(crate) use colouring::Colouring;
 pub(crate) use differences::{Difference, typical_size};
 pub(crate) use gmres::Gmres;
 pub(crate) use kernels::{Weighted, all_finite};
-pub(crate) use lu::{Entry, Lu, on_large_stack};
+pub(crate) use lu::{Entry, Lu};
 pub use lu::{LuError, LuFactors};
 pub use matrix::{Matrix, Pattern, Structure};
 pub(crate) use null_space::{MassFactors, Subspace};

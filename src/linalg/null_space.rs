@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, ArrayView1, aview1};
 use ndarray_linalg::SVD;
 
+use super::openblas::{has_workspace, with_workspace};
 use super::scaling::{Entries, MAX_CONDITION, ScaledLu, Scaling};
 use super::{Matrix, all_finite};
 use crate::error::{Cause, Outcome, fail};
@@ -129,6 +130,9 @@ impl MassFactors {
             }
         }
         let found = Self::by_singular_values(size, entries);
+        if found.is_none() && !has_workspace() {
+            return fail(Cause::OutOfMemory { what: "work space of OpenBLAS" });
+        }
         Ok(found.ok_or(Cause::Singular { matrix: "mass matrix without its zero rows and columns" })?)
     }
 
@@ -288,7 +292,7 @@ impl Block {
         let decompose = |scaling: Scaling| {
             let mut matrix = Array2::zeros((rows, columns));
             scaling.apply(&self.entries).into_iter().for_each(|(i, j, value)| matrix[[i, j]] = value);
-            let (left, values, right) = matrix.svd(true, true).ok()?;
+            let (left, values, right) = with_workspace(|| matrix.svd(true, true).ok())?;
             let rank = values.iter().filter(|&&value| value * MAX_CONDITION > 10.0 * values[0]).count();
             Some((rank, left?, right?, scaling))
         };

@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2, aview1, s};
 use ndarray_linalg::LeastSquaresSvd;
 
+use super::openblas::with_workspace;
 use super::{Entry, Lu, Matrix, Structure};
 
 /// X of A X = B, unless A is singular.
@@ -32,7 +33,7 @@ pub(crate) fn solve_dense<T: Entry>(a: &Array2<T>, mut b: Array2<T>) -> Option<A
     Some(b)
 }
 
-/// The x that minimises ‖A x − b‖² + `damping`² ‖x‖², unless the numbers are not finite.
+/// The x that minimises ‖A x − b‖² + `damping`² ‖x‖², unless the numbers are not finite or LAPACK has no room.
 pub(crate) fn least_squares(a: &Array2<f64>, b: &Array1<f64>, damping: f64) -> Option<Array1<f64>> {
     let (rows, columns) = a.dim();
     if columns == 0 || !a.iter().chain(b).all(|value| value.is_finite()) {
@@ -42,5 +43,5 @@ pub(crate) fn least_squares(a: &Array2<f64>, b: &Array1<f64>, damping: f64) -> O
     stacked.slice_mut(s![..rows, ..]).assign(a);
     stacked.slice_mut(s![rows.., ..]).diag_mut().fill(damping);
     rhs.slice_mut(s![..rows]).assign(b);
-    stacked.least_squares(&rhs).ok().map(|fit| fit.solution)
+    with_workspace(|| stacked.least_squares(&rhs).ok()).map(|fit| fit.solution)
 }

@@ -53,6 +53,9 @@ impl Fractional {
             ));
         }
         let scheme = Self { order, implicit, alpha, base, quadrature_points, sigma, mu0, nu };
+        if !crate::linalg::openblas::has_workspace() {
+            return Err("there is no room for the work space of OpenBLAS, which fits its contour".into());
+        }
         let error = Contour::new(&scheme).map_or(f64::INFINITY, |contour| contour.error);
         let shortfall = format!(
             "the Talbot contour misses the kernel by {error:.0e}; raise nQuadPts, lower the base, or move σ, μ0 and ν towards 0, 8 and 0.6"

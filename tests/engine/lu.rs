@@ -13,7 +13,7 @@ fn zeros_of_each_structure(size: usize) -> [Matrix; 3] {
     [Structure::Dense, TRIDIAGONAL, sparse].map(|structure| Matrix::zeros(size, &structure).unwrap())
 }
 
-/// The largest size is one that OpenBLAS factors on threads, and a test runs on a small stack.
+/// The largest size is one at which OpenBLAS's threads would overflow the small stack of a test.
 #[test]
 fn every_structure_solves_the_poisson_equation() {
     for mut matrix in [0, 1, 5, 47, 48, 300].into_iter().flat_map(zeros_of_each_structure) {

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::{Entry, all_finite, divide_by_pivot, eliminate, largest};
 use crate::linalg::Matrix;
+use crate::linalg::openblas::{has_workspace, on_one_thread};
 
 /// Factors in LAPACK's band storage: entry (i, j) lies in row lower + upper + i − j of column j, and the first
 /// `lower` rows take the fill that pivoting causes.
@@ -79,6 +80,10 @@ impl<T: Entry> Band<T> {
         2 * self.lower + self.upper + 1
     }
 
+    fn uses_lapack(&self) -> bool {
+        self.lower >= T::LAPACK_FROM_WIDTH && has_workspace()
+    }
+
     fn dimensions(&self) -> [c_int; 4] {
         [self.pivots.len(), self.lower, self.upper, self.rows()].map(|number| number as c_int)
     }
@@ -107,8 +112,8 @@ impl<T: Entry> Band<T> {
 
     /// Factors the band, into which `values` have been copied.
     fn factor_in_place(&mut self, values: &[T]) -> bool {
-        if self.lower >= T::LAPACK_FROM_WIDTH {
-            return all_finite(values) && T::gbtrf(self);
+        if self.uses_lapack() {
+            return all_finite(values) && on_one_thread(|| T::gbtrf(self));
         }
         let (lower, upper) = (self.lower, self.upper);
         unrolled!(if lower == upper { lower } else { 0 }, [1 2 3 4], N => self.eliminate_columns(N, N),
@@ -147,8 +152,8 @@ impl<T: Entry> Band<T> {
     }
 
     pub fn solve(&self, x: &mut [T]) {
-        if self.lower >= T::LAPACK_FROM_WIDTH {
-            return T::gbtrs(self, x);
+        if self.uses_lapack() {
+            return on_one_thread(|| T::gbtrs(self, x));
         }
         unrolled!(self.lower, [1 2 3 4 5 6], N => self.forward_in_registers::<N>(x), self.forward(x));
         unrolled!(self.upper_used, [1 2 3 4 5 6 7 8], N => self.backward_in_registers::<N>(x), self.backward(x));

@@ -4,6 +4,7 @@ use ndarray::{Array2, OwnedRepr, ShapeBuilder, aview_mut1};
 use ndarray_linalg::{FactorizeInto, LUFactorized, Solve};
 
 use super::{Entry, all_finite, divide_by_pivot, eliminate, largest};
+use crate::linalg::openblas::{has_workspace, on_one_thread};
 
 pub(crate) enum Dense<T: Entry> {
     /// L and U by columns, as [`divide_by_pivot`] leaves them.
@@ -19,7 +20,7 @@ pub(crate) enum Dense<T: Entry> {
 
 impl<T: Entry> Dense<T> {
     pub fn new(size: usize) -> Self {
-        if size < T::LAPACK_FROM_SIZE {
+        if size < T::LAPACK_FROM_SIZE || !has_workspace() {
             Self::Small { factors: vec![T::ZERO; size * size], pivots: vec![0; size] }
         } else {
             Self::Large { size, factors: None }
@@ -32,8 +33,7 @@ impl<T: Entry> Dense<T> {
                 *factors = None;
                 if all_finite(values) {
                     let matrix = Array2::from_shape_vec((*size, *size).f(), values.to_vec()).ok();
-                    *factors =
-                        matrix.and_then(|matrix| on_large_stack(*size, || matrix.factorize_into().ok())?);
+                    *factors = matrix.and_then(|matrix| on_one_thread(|| matrix.factorize_into().ok()));
                 }
                 factors.is_some()
             }
@@ -48,7 +48,10 @@ impl<T: Entry> Dense<T> {
     pub fn solve(&self, x: &mut [T]) {
         match self {
             Self::Large { factors, .. } => {
-                if factors.as_ref().is_none_or(|factors| factors.solve_inplace(&mut aview_mut1(x)).is_err()) {
+                let solve = |factors: &LUFactorized<_>| {
+                    on_one_thread(|| factors.solve_inplace(&mut aview_mut1(x)).is_ok())
+                };
+                if !factors.as_ref().is_some_and(solve) {
                     x.fill(T::from_real(f64::NAN));
                 }
             }
@@ -114,19 +117,4 @@ fn solve_in_registers<T: Entry, const N: usize>(factors: &[T], pivots: &[usize],
         (0..N).filter(|&i| i < k).for_each(|i| values[i] -= known * columns[k][i]);
         x[k] = known * columns[k][k];
     }
-}
-
-/// Runs a LAPACK factorisation of a matrix of this size. `None` if no thread could be had for it.
-///
-/// From about 100 rows OpenBLAS factors on several threads, with megabytes of bookkeeping on the caller's stack.
-/// That overflows the stack of any thread but the main one.
-pub(crate) fn on_large_stack<T: Send>(size: usize, work: impl FnOnce() -> T + Send) -> Option<T> {
-    const THREADED_FROM_SIZE: usize = 96;
-    const STACK_BYTES: usize = 64 << 20;
-    if size < THREADED_FROM_SIZE {
-        return Some(work());
-    }
-    std::thread::scope(|scope| {
-        std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).ok()?.join().ok()
-    })
 }

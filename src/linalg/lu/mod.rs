@@ -29,7 +29,6 @@ use num_complex::Complex64;
 
 use self::band::Band;
 use self::dense::Dense;
-pub(crate) use self::dense::on_large_stack;
 pub use self::factors::{LuError, LuFactors};
 use crate::linalg::{Matrix, Structure};
 

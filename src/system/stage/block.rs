@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::newton::StageEquations;
 use crate::error::Outcome;
-use crate::linalg::{axpy, on_large_stack};
+use crate::linalg::{axpy, openblas};
 use crate::state::as_complex_mut;
 use crate::system::jacobian::JacobianCache;
 use crate::system::newton::Accuracy;
@@ -45,9 +45,9 @@ pub(crate) struct StageBlock {
 }
 
 impl StageBlock {
-    /// `None` if LAPACK fails on the matrix.
+    /// `None` if LAPACK fails on the matrix, or has no room to work in.
     pub fn new(part: Part, matrix: Array2<f64>, abscissae: Vec<f64>) -> Option<Self> {
-        on_large_stack(abscissae.len(), || Self::factored(part, matrix, abscissae))?
+        openblas::with_workspace(|| Self::factored(part, matrix, abscissae))
     }
 
     fn factored(part: Part, matrix: Array2<f64>, abscissae: Vec<f64>) -> Option<Self> {

@@ -5,6 +5,7 @@ use ndarray_linalg::EigVals;
 use num_complex::Complex64;
 
 use super::{TOLERANCE, square_repeatedly};
+use crate::linalg::openblas::on_one_thread;
 use crate::linalg::solve_dense;
 use crate::tableau::{Part, RosenbrockTableau, Tableau};
 
@@ -67,7 +68,8 @@ impl LinearStability {
         if matrix.len() == 1 {
             return matrix[[0, 0]].norm();
         }
-        matrix.eigvals().map_or(f64::INFINITY, |values| values.iter().map(|v| v.norm()).fold(0.0, f64::max))
+        on_one_thread(|| matrix.eigvals())
+            .map_or(f64::INFINITY, |values| values.iter().map(|v| v.norm()).fold(0.0, f64::max))
     }
 
     /// The largest x such that the method is stable on [−x, 0]; infinite if there is none.
@@ -83,8 +85,11 @@ impl LinearStability {
     /// Whether the method is stable on the whole left half-plane.
     pub fn is_a_stable(&self) -> bool {
         // By the maximum principle: stable on the imaginary axis, with no pole to the left of it.
-        let eigenvalues =
-            if self.triangular { Ok(self.a.diag().mapv(Complex64::from)) } else { self.a.eigvals() };
+        let eigenvalues = if self.triangular {
+            Ok(self.a.diag().mapv(Complex64::from))
+        } else {
+            on_one_thread(|| self.a.eigvals())
+        };
         // z = 1/λ is a pole for an eigenvalue λ of A unless it cancels, so the radius is sampled just beside it.
         let is_pole = |value: &Complex64| {
             value.re < 0.0

@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2, s};
 use ndarray_linalg::EigVals;
 
+use crate::linalg::openblas::on_one_thread;
 use crate::tableau::polynomial::{Lagrange, Nodes};
 use crate::tableau::{Estimate, Part, Tableau, TableauError};
 
@@ -23,7 +24,7 @@ pub(crate) fn radau_iia(stages: usize) -> Result<Tableau, TableauError> {
     let mut tableau = collocation(Nodes::Radau, stages)?;
     // For odd s the eigenvalue of largest real part is the real one, whose matrix is factored anyway.
     // For even s there is no real one, and γ is the modulus of the pair nearest the real axis.
-    let eigenvalues = if stages > 1 { tableau.terms[0].a.eigvals().ok() } else { None };
+    let eigenvalues = if stages > 1 { on_one_thread(|| tableau.terms[0].a.eigvals().ok()) } else { None };
     let nearest = eigenvalues.iter().flatten().min_by(|x, y| x.arg().abs().total_cmp(&y.arg().abs()));
     tableau.estimate = nearest.map(|value| value.norm()).map(|gamma| Estimate {
         stages: vec![Lagrange::new(&Nodes::Radau.points(stages)).at(0.0) * -gamma],
