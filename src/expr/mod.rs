@@ -35,6 +35,6 @@ pub use error::{ExprError, ExprErrorKind};
 pub use exact::constant;
 pub use graph::Expr;
 pub(crate) use names::{fold_case, is_builtin};
-pub(crate) use parse::{has_chained_comparison, is_name, names_in};
+pub(crate) use parse::{half_constant_call, has_chained_comparison, is_name, names_in};
 pub use program::Program;
 pub use switch::{Crossing, Search, Switch};

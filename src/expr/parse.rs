@@ -53,6 +53,29 @@ pub(crate) fn has_chained_comparison(text: &str) -> bool {
     text.matches(['<', '>', '=']).nth(1).is_some() && read(text).is_ok_and(|parser| parser.has_chain)
 }
 
+/// The name of a function in `text` that has two arguments, of which just one is made of numbers and built-in
+/// constants alone, as in `max(x, 0)`.
+pub(crate) fn half_constant_call(text: &str) -> Option<&str> {
+    let mut is_constant = Vec::new();
+    for (at, item) in parse(text).ok()? {
+        match item {
+            Item::Number(..) => is_constant.push(true),
+            Item::Name(name) => is_constant.push(is_builtin(name)),
+            Item::Unary(_) => {}
+            Item::Binary(op) | Item::Swapped(op) => {
+                let (b, a) = (is_constant.pop()?, is_constant.pop()?);
+                // The offset of a call is that of its name, and the offset of a power that of its base.
+                let name = word(&text[at..]);
+                if a != b && op != Op::Pow && !name.is_empty() {
+                    return Some(name);
+                }
+                is_constant.push(a && b);
+            }
+        }
+    }
+    None
+}
+
 /// The parser at the end of `text`.
 fn read(text: &str) -> Result<Parser<'_>, ExprError> {
     if text.len() > MAX_BYTES {

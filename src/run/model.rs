@@ -31,6 +31,11 @@ pub trait Model: Operators + Sized {
     /// Where the equation changes branch with the time.
     fn switches(&self) -> &[Switch];
 
+    /// Where it changes branch at a time that depends on the position.
+    fn moving_switches(&self) -> &[hp::MovingSwitches] {
+        &[]
+    }
+
     /// The present values of the parameters that the switches read.
     fn switch_parameters(&self) -> &[f64] {
         &[]
@@ -53,6 +58,11 @@ pub trait Model: Operators + Sized {
 
     /// The error of each variable that has an exact solution.
     fn exact_errors(&self, t: f64, y: &[f64]) -> Result<ByName<ErrorNorms>>;
+
+    /// The norms of each field that has none.
+    fn field_norms(&self, _y: &[f64]) -> Result<ByName<ErrorNorms>> {
+        Ok(ByName(Vec::new()))
+    }
 
     /// The 2-norm of the difference of two states.
     fn distance(&self, a: &[f64], b: &[f64]) -> Result<f64>;
@@ -159,13 +169,20 @@ impl Model for hp::Solver {
         Self::switches(self)
     }
 
+    fn moving_switches(&self) -> &[hp::MovingSwitches] {
+        Self::moving_switches(self)
+    }
+
     fn stable_step(&mut self, scheme: &TimeIntegrationScheme) -> Result<Option<f64>> {
         Ok(self.cfl_step(scheme)?)
     }
 
     fn exact_errors(&self, t: f64, y: &[f64]) -> Result<ByName<ErrorNorms>> {
-        let errors = self.errors(t, y)?.into_iter();
-        Ok(ByName(errors.map(|error| (error.name, ErrorNorms { l2: error.l2, linf: error.linf })).collect()))
+        Ok(by_name(self.errors(t, y)?))
+    }
+
+    fn field_norms(&self, y: &[f64]) -> Result<ByName<ErrorNorms>> {
+        Ok(by_name(self.norms(y)?))
     }
 
     fn distance(&self, a: &[f64], b: &[f64]) -> Result<f64> {
@@ -175,4 +192,8 @@ impl Model for hp::Solver {
     fn field(&self, y: &[f64]) -> Result<Option<Field>> {
         Ok(Some(self.sample(y)?))
     }
+}
+
+fn by_name(norms: Vec<hp::VariableError>) -> ByName<ErrorNorms> {
+    ByName(norms.into_iter().map(|one| (one.name, ErrorNorms { l2: one.l2, linf: one.linf })).collect())
 }

@@ -2,7 +2,7 @@
 
 use super::Result;
 use super::model::Model;
-use super::switching::{Switching, align_stops};
+use super::switching::{Switching, align_stops, warn_of_moving_switches};
 use super::warnings::warn;
 use crate::drive::{Control, Controller, FinalTime, Integrator, time_after};
 use crate::session::{Location, Session, SolverInfo, TimeSettings};
@@ -91,6 +91,7 @@ impl Plan {
         }
         let info = session.solver_info()?;
         let stops = align_stops(session.stop_times()?, model.switches(), model.switch_parameters());
+        warn_of_moving_switches(model.moving_switches(), (start, end), &stops, adaptive);
         let mut control = model
             .add_event_rules(Control::new())
             .controller(choice(&info, "StepController", &CONTROLLERS)?)

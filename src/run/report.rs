@@ -38,6 +38,9 @@ pub struct Report {
     /// The final error of each variable that has an `ExactSolution`.
     #[serde(skip_serializing_if = "ByName::is_empty")]
     pub errors: ByName<ErrorNorms>,
+    /// The final norms of each variable of a PDE that has no `ExactSolution`.
+    #[serde(skip_serializing_if = "ByName::is_empty")]
+    pub norms: ByName<ErrorNorms>,
     /// For each variable, its derivative by each parameter that was asked for.
     #[serde(skip_serializing_if = "ByName::is_empty")]
     pub sensitivities: ByName<ByName<f64>>,
@@ -69,6 +72,7 @@ impl Report {
             variables: ByName::zip(names, solution.state().iter().copied()),
             global_error: ByName::zip(names, solution.global_error().into_iter().flatten().copied()),
             errors: model.exact_errors(solution.time(), solution.state())?,
+            norms: model.field_norms(solution.state())?,
             sensitivities: ByName(Vec::new()),
             adaptive: solution.is_adaptive(),
             field: model.field(solution.state())?,

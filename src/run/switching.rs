@@ -5,6 +5,7 @@
 
 use super::warnings::warn;
 use crate::expr::{Crossing, Switch};
+use crate::models::hp::MovingSwitches;
 use crate::session::Location;
 
 /// A declared stop stands for a switch that lies within this fraction of its time, which allows for cancellation.
@@ -36,6 +37,53 @@ pub fn align_stops(declared: Vec<f64>, switches: &[Switch], parameters: &[f64]) 
     }
     stops.sort_by(f64::total_cmp);
     stops
+}
+
+/// Warns of the first expression that switches at some point of the mesh within the span, unless only at `declared`
+/// stops. No step ends at such a switch, since each point has its own times.
+pub fn warn_of_moving_switches(
+    all: &[MovingSwitches],
+    span: (f64, f64),
+    declared: &[f64],
+    is_adaptive: bool,
+) {
+    for MovingSwitches { switches, points, location, .. } in all {
+        for switch in switches {
+            for &[x, y] in points {
+                let Some(time) = first_undeclared(switch, &[x, y, 0.0], span, declared) else { continue };
+                let effect = if is_adaptive {
+                    "no step ends at such a switch, and error control may miss it; set MaxStep below the length of any pulse"
+                } else {
+                    "a fixed step that reads both sides of a switch loses its order"
+                };
+                return warn(format_args!(
+                    "{location}: the expression switches at a time that depends on the position, such as t = {time} \
+                     at ({x}, {y}): {effect}"
+                ));
+            }
+        }
+    }
+}
+
+/// The first time in the span at which a switch crosses, or may, and that is not among the `declared` stops.
+fn first_undeclared(
+    switch: &Switch,
+    parameters: &[f64],
+    (mut from, end): (f64, f64),
+    declared: &[f64],
+) -> Option<f64> {
+    loop {
+        let search = switch.search(parameters, from, end, None);
+        let Some(Crossing { before, after, time, .. }) = search.crossing else { return search.doubtful_from };
+        if !is_among(declared, before) && !is_among(declared, after) {
+            return Some(time);
+        }
+        from = after;
+    }
+}
+
+fn is_among(rising: &[f64], t: f64) -> bool {
+    rising.get(rising.partition_point(|&other| other < t)) == Some(&t)
 }
 
 /// The span of a run.
@@ -225,7 +273,7 @@ impl Switching {
         let course = self.course;
         self.refresh(parameters, now);
         let reach = if course.is_before(now + dt, course.end) { now + dt } else { course.end };
-        let is_declared = |t: f64| self.declared.get(self.declared.partition_point(|&s| s < t)) == Some(&t);
+        let is_declared = |t: f64| is_among(&self.declared, t);
         let is_on_grid =
             |t: f64| (t - now).abs().min((t - reach).abs()) <= ON_GRID * dt.abs() + SAME_TIME * t.abs();
         let mut first = None;

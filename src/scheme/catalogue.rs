@@ -165,6 +165,12 @@ fn expand(name: &SchemeName) -> Result<SchemeName, SchemeError> {
     if fold(&name.method) == "imexdirk" && ["", "dirk"].contains(&fold(&name.variant).as_str()) {
         return Ok(SchemeName::new("IMEX", "dirk", name.order, &name.free_parameters));
     }
+    if fold(&name.method) == "rungekutta" && fold(&name.variant) == "improvedeuler" {
+        // Nektar++'s other word for `SSP`. Above order 3 it gives the plain schemes.
+        let order = name.order.unwrap_or(2);
+        let variant = if order <= 3 { "SSP" } else { "" };
+        return Ok(SchemeName::new("RungeKutta", variant, order, &name.free_parameters));
+    }
     let Some(mut full) = SchemeName::from_single_string(&name.method) else { return Ok(name.clone()) };
     if fold(&full.method) == fold(&name.method) {
         return Ok(name.clone());

@@ -23,7 +23,7 @@ const LONG_TAG: usize = 40;
 
 pub(super) const SCHEME: &str = "TIMEINTEGRATIONSCHEME";
 /// The children of `<NEKTAR>`, and of `<CONDITIONS>`, whose spelling and position are checked.
-const SECTIONS: [&str; 5] = ["CONDITIONS", "EXPANSIONS", "FILTERS", "FORCING", "GEOMETRY"];
+pub(super) const SECTIONS: [&str; 5] = ["CONDITIONS", "EXPANSIONS", "FILTERS", "FORCING", "GEOMETRY"];
 const CONDITIONS: [&str; 10] = [
     "BOUNDARYCONDITIONS",
     "BOUNDARYREGIONS",
@@ -36,6 +36,8 @@ const CONDITIONS: [&str; 10] = [
     SCHEME,
     "VARIABLES",
 ];
+/// The sections without which no solver runs.
+const ESSENTIAL: [&str; 3] = ["CONDITIONS", "EXPANSIONS", "GEOMETRY"];
 
 /// One or more session files, with any overrides. A clone shares the files and has its own overrides.
 ///
@@ -64,6 +66,7 @@ impl FromStr for Session {
 
 impl Session {
     /// Reads and merges files. A later file's top-level element replaces an earlier one's, unless it is empty.
+    /// A comment is enough to turn off a section that a run can do without, such as `<FORCING>`.
     pub fn read<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Result<Self> {
         let mut documents = Vec::new();
         let mut room = MAX_BYTES;
@@ -109,7 +112,7 @@ impl Session {
         }
         if root.is("NEKTAR") {
             self.check_names(root);
-            if let Some(conditions) = root.child("CONDITIONS") {
+            for conditions in root.children_named("CONDITIONS").take(MAX_STRAY_TAGS) {
                 self.check_names(conditions);
             }
         }
@@ -182,21 +185,34 @@ impl Session {
         self.open(fragment).map(Some)
     }
 
-    /// The top-level element `name` and the index of its file: the last that is not empty, or else the first.
+    /// The top-level element `name` and the index of its file: the last that replaces those before it, or else the
+    /// first. As in Nektar++, each repeat in a later file counts, but only the first of the first file.
     fn merged(&self, name: &str) -> Result<Option<(usize, Element<'_>)>> {
         let mut found: Option<(usize, Element)> = None;
         for (position, document) in self.documents.iter().enumerate().rev() {
             let Some(root) = document.root().filter(|root| root.is("NEKTAR")) else { continue };
-            let Some(section) = self.first(root, name)? else {
-                root.check_no_stray_end_tag(name)?;
-                continue;
+            let sections = match position {
+                0 => Vec::from_iter(self.first(root, name)?),
+                _ => root.children_named(name).collect(),
             };
-            section.check_closed()?;
-            if let Some((_, ignored)) = found.replace((position, section)) {
-                self.warn(&ignored.location(), format!("{ignored} is empty, so it replaces nothing"));
+            if sections.is_empty() {
+                root.check_no_stray_end_tag(name)?;
             }
-            if !section.is_empty() {
-                break;
+            sections.iter().try_for_each(|section| section.check_closed())?;
+            for (index, &section) in sections.iter().enumerate().rev() {
+                if let Some((_, ignored)) = found.replace((position, section)) {
+                    self.warn(&ignored.location(), format!("{ignored} is empty, so it replaces nothing"));
+                }
+                if !replaces(section) {
+                    continue;
+                }
+                if index > 0 {
+                    self.warn(
+                        &section.location(),
+                        format!("{section} is given twice; only this one is read"),
+                    );
+                }
+                return Ok(found);
             }
         }
         Ok(found)
@@ -235,10 +251,14 @@ impl Session {
         self.warn_of_text(list);
         let (items, others): (Vec<_>, Vec<_>) = list.entries()?.partition(|child| child.is(name));
         for other in others {
-            let message = format!("{other} is ignored in {list}, which holds <{name}> elements");
-            self.warn(&other.location(), message);
+            self.warn_of_other_item(list, name, other);
         }
         Ok(items)
+    }
+
+    /// Warns that `other` is ignored in `list`, whose items have the tag `name`.
+    pub fn warn_of_other_item(&self, list: Element, name: &str, other: Element) {
+        self.warn(&other.location(), format!("{other} is ignored in {list}, which holds <{name}> elements"));
     }
 
     pub(super) fn warn_of_text(&self, list: Element) {
@@ -259,6 +279,11 @@ impl Session {
             }
         }
     }
+}
+
+/// Whether a section replaces an earlier one of its name.
+fn replaces(section: Element) -> bool {
+    if section.is_any(&ESSENTIAL) { !section.is_empty() } else { !section.is_void() }
 }
 
 /// The children that belong in `<NEKTAR>` or `<CONDITIONS>`, those that belong in the other, and the other's tag.

@@ -15,10 +15,12 @@
 //! ```
 
 mod bounds;
+mod definitions;
 mod error;
 mod events;
 mod files;
 mod functions;
+mod nektar;
 mod parameters;
 mod properties;
 mod scheme;

@@ -1,4 +1,4 @@
-//! `<PARAMETERS>`: definitions, overrides, and the order in which they depend on each other.
+//! Parameters: their values, overrides, and the order in which they depend on each other.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,8 +6,6 @@ use super::{Location, Result, Session, SessionError, Source};
 use crate::expr::{Compiler, Expr, fold_case, is_builtin, is_name, names_in};
 use crate::text::{did_you_mean, excerpt, nearest};
 
-/// The most text in all definitions together. It bounds the time to parse them.
-const MAX_BYTES: usize = 4 << 20;
 /// The most names that the error for a circular definition lists.
 const MAX_NAMES_IN_MESSAGE: usize = 8;
 
@@ -57,24 +55,8 @@ impl Session {
             order: Vec::new(),
             origin: self.location(),
         };
-        let mut bytes = 0;
-        for element in self.items("PARAMETERS", "P")? {
-            let line = element.only_text()?;
-            bytes += line.len();
-            element.limit("bytes of parameter definitions", bytes, MAX_BYTES)?;
-            let (name, value) = match line.split_once('=') {
-                Some((name, value)) if !name.is_empty() => (name.trim(), value.trim()),
-                None if line.is_empty() && element.attributes().next().is_none() => continue,
-                _ => {
-                    let reason = format!("expected `name = value` in <P>, found `{}`", excerpt(&line));
-                    return Err(element.error(reason));
-                }
-            };
-            let location = element.location();
-            if !is_name(name) {
-                self.warn(&location, format!("`{}` is not a name, so nothing uses it", excerpt(name)));
-            }
-            parameters.push(name, Source { text: value.to_owned(), location });
+        for (name, source) in self.definitions()? {
+            parameters.push(&name, source);
         }
         for (name, source) in &self.parameter_overrides {
             if parameters.last(name).is_none() && !super::time::is_time_setting(name) {
@@ -167,6 +149,11 @@ impl Parameters {
             index = replacement;
         }
         Some(index)
+    }
+
+    /// The value that `name` has in an expression.
+    pub(super) fn value_in_expression(&self, name: &str) -> Option<f64> {
+        self.find(name).map(|index| self.definitions[index].value)
     }
 
     /// The name as it is spelt in the definition that [`find`](Self::find) chooses.

@@ -4,11 +4,13 @@ use std::path::Path;
 
 use super::files::SCHEME;
 use super::{Element, Location, Property, Result, Session};
-use crate::scheme::{Catalogue, SchemeName, TimeIntegrationScheme};
+use crate::scheme::{Catalogue, SchemeError, SchemeName, TimeIntegrationScheme};
 use crate::text::excerpt;
 
 const TAGS: [&str; 4] = ["METHOD", "VARIANT", "ORDER", "FREEPARAMETERS"];
-const PROPERTY: &str = "TimeIntegrationMethod";
+pub(super) const PROPERTY: &str = "TimeIntegrationMethod";
+/// The methods for which Nektar++ demands an `<ORDER>` and then ignores it, with the order that they have.
+const ONE_ORDER: [(&str, usize); 3] = [("CNAB", 2), ("MCNAB", 2), ("Euler", 1)];
 /// Far more than any scheme takes. It bounds the time spent on a damaged file.
 const MAX_FREE_PARAMETERS: usize = 1000;
 
@@ -31,7 +33,15 @@ impl Session {
                 name.method = beside.display().to_string();
             }
         }
-        catalogue.get(&name).map_err(|error| location.error_from(error))
+        let found = catalogue.get(&name);
+        let only = ONE_ORDER.iter().find(|(method, _)| method.eq_ignore_ascii_case(&name.method));
+        if let (Err(SchemeError::Order { .. }), Some(&(method, order))) = (&found, only)
+            && let Some(asked) = name.order.replace(order)
+        {
+            self.warn(&location, format!("{method} has order {order}; the order {asked} is ignored"));
+            return catalogue.get(&name).map_err(|error| location.error_from(error));
+        }
+        found.map_err(|error| location.error_from(error))
     }
 
     /// The scheme's name as written, with an older one-word name expanded. `None` if the session names no scheme.
@@ -62,7 +72,7 @@ fn from_property(Property { value, location, .. }: &Property) -> Result<(SchemeN
     Ok((value.parse::<SchemeName>().map_err(|error| location.error_from(error))?, location.clone()))
 }
 
-fn from_block(block: Element) -> Result<(SchemeName, Location)> {
+pub(super) fn from_block(block: Element) -> Result<(SchemeName, Location)> {
     // The block is `<TIMEINTEGRATIONSCHEME>` itself, or a `<TIMELEVEL VALUE="0">` within it.
     block.allow_attributes(if block.is(SCHEME) { &[] } else { &["VALUE"] })?;
     let stray = block.text();

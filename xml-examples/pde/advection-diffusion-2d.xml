@@ -6,6 +6,7 @@
     <SOLVERINFO>
       <I PROPERTY="EQTYPE" VALUE="UnsteadyAdvectionDiffusion" />
       <I PROPERTY="Projection" VALUE="Continuous" />
+      <I PROPERTY="DiffusionAdvancement" VALUE="Implicit" /> <!-- only Nektar++ needs this -->
     </SOLVERINFO>
 
     <TIMEINTEGRATIONSCHEME>

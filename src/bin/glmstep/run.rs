@@ -48,7 +48,12 @@ fn summary(report: &Report) -> Printout {
     for (name, &value) in report.global_error.iter() {
         out.line(format_args!("Global error estimate (variable {name}) : {}", general(value)));
     }
-    for (name, error) in report.errors.iter() {
+    for (name, _) in report.norms.iter() {
+        out.line(format_args!(
+            "There is no ExactSolution for {name}, so the norms of {name} stand for its errors"
+        ));
+    }
+    for (name, error) in report.errors.iter().chain(report.norms.iter()) {
         out.line(format_args!("L 2 error (variable {name}) : {}", general(error.l2)));
         out.line(format_args!("L inf error (variable {name}) : {}", general(error.linf)));
     }

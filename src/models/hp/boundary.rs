@@ -7,10 +7,10 @@ use super::functions::Function;
 use super::geometry::{Geometry, id};
 use super::mesh::Side;
 use super::periodic::pair;
-use super::reader::Reader;
+use super::reader::{Reader, Role};
 use super::space::{Neighbour, Projection};
 use super::{Result, names};
-use crate::session::Element as Xml;
+use crate::session::{Element as Xml, Location};
 use crate::text::excerpt;
 
 /// A boundary region.
@@ -32,6 +32,10 @@ pub(super) struct Boundaries {
     pub neighbours: Vec<Vec<Vec<Neighbour>>>,
     /// The functions that [`Neighbour`] refers to.
     pub functions: Vec<Function>,
+    /// The first periodic condition.
+    pub periodic: Option<Location>,
+    /// The first condition of another kind than the first variable has in its region.
+    pub unlike_first: Option<Location>,
 }
 
 pub(super) fn read(reader: &mut Reader<'_>, geometry: &mut Geometry) -> Result<Boundaries> {
@@ -53,14 +57,22 @@ pub(super) fn read(reader: &mut Reader<'_>, geometry: &mut Geometry) -> Result<B
         for (&number, region) in &regions {
             let missing = || region.at.error(format!("region {number} has no condition for `{name}`"));
             let condition = region.conditions[variable].ok_or_else(missing)?;
+            if region.conditions[0].is_some_and(|first| !first.is(condition.name())) {
+                boundaries.unlike_first.get_or_insert_with(|| condition.location());
+            }
             if condition.is("P") {
                 let other = periodic_partner(&regions, number, condition, variable)?;
                 if number < other {
-                    let what = format!("periodic regions {number} and {other} do not pair");
-                    let pairs = pair(mesh, &region.sides, &regions[&other].sides);
-                    for (a, b) in pairs.map_err(|reason| condition.error(format!("{what}: {reason}")))? {
+                    let what = format!("periodic regions {number} and {other}");
+                    let pairing = pair(mesh, &region.sides, &regions[&other].sides)
+                        .map_err(|reason| condition.error(format!("{what} do not pair: {reason}")))?;
+                    if let Some(difference) = pairing.difference_from_nektar(mesh) {
+                        session.warn(&region.at.location(), format!("{what}: {difference}"));
+                    }
+                    for (a, b) in pairing.pairs {
                         join(&mut neighbours, a, b);
                     }
+                    boundaries.periodic.get_or_insert_with(|| condition.location());
                 }
                 continue;
             }
@@ -68,7 +80,7 @@ pub(super) fn read(reader: &mut Reader<'_>, geometry: &mut Geometry) -> Result<B
             for side in &region.sides {
                 neighbours[side.element][side.index] = kind(boundaries.functions.len());
             }
-            boundaries.functions.push(function(reader, condition)?);
+            boundaries.functions.push(function(reader, condition, boundaries.functions.len())?);
         }
         let is_open = |side: &Side| neighbours[side.element][side.index] == Neighbour::NoCondition;
         if let Some(side) = mesh.all_sides().find(is_open) {
@@ -91,7 +103,7 @@ fn join(neighbours: &mut [Vec<Neighbour>], a: Side, b: Side) {
 fn read_regions<'a>(reader: &Reader<'a>, geometry: &mut Geometry) -> Result<Regions<'a>> {
     let mut regions = BTreeMap::new();
     let mut taken = HashSet::new();
-    for at in reader.session.condition("BOUNDARYREGIONS")?.into_iter().flat_map(Xml::children) {
+    for at in names::entries(reader.session, reader.session.condition("BOUNDARYREGIONS")?, "B") {
         let number = id(at, "ID")?;
         let fail = |reason: String| invalid(at, format!("region {number}: {reason}"));
         let mut sides = Vec::new();
@@ -119,10 +131,13 @@ fn read_regions<'a>(reader: &Reader<'a>, geometry: &mut Geometry) -> Result<Regi
 }
 
 fn attach_conditions<'a>(reader: &Reader<'a>, regions: &mut Regions<'a>) -> Result<()> {
-    for group in reader.session.condition("BOUNDARYCONDITIONS")?.into_iter().flat_map(Xml::children) {
+    for group in names::entries(reader.session, reader.session.condition("BOUNDARYCONDITIONS")?, "REGION") {
         let number = id(group, "REF")?;
-        let region =
-            regions.get_mut(&number).ok_or_else(|| group.error(format!("region {number} is unknown")))?;
+        let Some(region) = regions.get_mut(&number) else {
+            let message = format!("the conditions of region {number} are not used, since no <B> has that ID");
+            reader.session.warn(&group.location(), message);
+            continue;
+        };
         for condition in group.children() {
             check_supported(condition)?;
             let name = condition.required("VAR")?;
@@ -174,23 +189,17 @@ fn periodic_partner(regions: &Regions<'_>, number: u64, condition: Xml<'_>, vari
 }
 
 /// Compiles Dirichlet or Neumann data. As in Nektar++, data that is not `TimeDependent` keeps its value at t = 0.
-fn function(reader: &mut Reader<'_>, condition: Xml<'_>) -> Result<Function> {
-    let Reader { session, equation, compiler, sources, .. } = reader;
+fn function(reader: &mut Reader<'_>, condition: Xml<'_>, index: usize) -> Result<Function> {
     let source = condition.expression("VALUE")?;
-    session.warn_of_chained_comparison(source.text(), source.location());
-    let mut function = Function::new(&source, compiler)?;
-    let value = source.parse(compiler)?;
-    if condition.is("N") && equation.is_explicit_ldg && compiler.value(value) != Some(0.0) {
-        let message = "Neumann data is the outward normal derivative here, unlike in Nektar++'s explicit LDG";
-        session.warn(source.location(), message);
-    }
+    reader.session.warn_of_chained_comparison(source.text(), source.location());
     let kind = condition.attribute("USERDEFINEDTYPE").unwrap_or_default();
-    if function.depends_on_time() && !kind.eq_ignore_ascii_case("TimeDependent") {
+    let is_frozen = !kind.eq_ignore_ascii_case("TimeDependent");
+    let role = Role::Boundary { function: index, is_neumann: condition.is("N"), is_frozen };
+    let mut function = reader.function(&source, role)?;
+    if function.depends_on_time() && is_frozen {
         let message = "boundary data without USERDEFINEDTYPE=\"TimeDependent\" keeps its value at t = 0";
-        session.warn(source.location(), message);
+        reader.session.warn(source.location(), message);
         function.frozen = true;
-    } else {
-        sources.push(value);
     }
     Ok(function)
 }

@@ -8,12 +8,20 @@ use super::space::Projection;
 use crate::session::{Parameters, Property, Session, SolverInfo};
 use crate::text::{excerpt, nearest};
 
-/// Each `EQTYPE`, with whether it has advection and diffusion.
-const EQUATIONS: [(&str, bool, bool); 4] = [
-    ("UnsteadyAdvection", true, false),
-    ("UnsteadyDiffusion", false, true),
-    ("UnsteadyAdvectionDiffusion", true, true),
-    ("UnsteadyReactionDiffusion", false, true),
+/// An `EQTYPE`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Advection,
+    Diffusion,
+    AdvectionDiffusion,
+    ReactionDiffusion,
+}
+
+const EQUATIONS: [(&str, Kind); 4] = [
+    ("UnsteadyAdvection", Kind::Advection),
+    ("UnsteadyDiffusion", Kind::Diffusion),
+    ("UnsteadyAdvectionDiffusion", Kind::AdvectionDiffusion),
+    ("UnsteadyReactionDiffusion", Kind::ReactionDiffusion),
 ];
 
 /// Properties that change the answer, with the values that are implemented.
@@ -28,11 +36,11 @@ const RESTRICTED: [(&str, &[&str]); 16] = [
     ("GJPStabilisation", &["False"]),
     ("Homogeneous", &[]),
     ("ModeType", &[]),
-    ("ReactionAdvancement", &["Explicit"]),
+    ("ReactionAdvancement", &["Explicit", "Implicit"]),
     ("ShockCaptureType", &["Off"]),
     ("SpectralHPDealiasing", &["False", "Off"]),
-    ("SpectralVanishingViscosity", &["False"]),
-    ("SpectralVanishingViscosityHomo1D", &["False"]),
+    ("SpectralVanishingViscosity", &["False", "Off"]),
+    ("SpectralVanishingViscosityHomo1D", &["False", "Off"]),
     ("UpwindType", &["Upwind"]),
 ];
 
@@ -65,6 +73,19 @@ const ACCEPTED: [&str; 25] = [
     "WeightPartitions",
 ];
 
+/// Properties of Nektar++'s other solvers, drivers and equations, which have no effect on these.
+const FOREIGN: [&str; 9] = [
+    "ArpackProblemType",
+    "BetaZero",
+    "CalculatePerturbationEnergy",
+    "HomoStrip",
+    "MMFDir",
+    "OutputExtraFields",
+    "SurfaceType",
+    "TestType",
+    "ViscosityType",
+];
+
 /// Nektar++ parameters that are not implemented, each with the value at which it has no effect.
 const NEUTRAL_VALUES: [(&str, f64); 6] = [
     ("CFLGrowth", 1.0),
@@ -77,13 +98,14 @@ const NEUTRAL_VALUES: [(&str, f64); 6] = [
 
 /// uₜ + a·∇u = ε ∇·(D ∇u), without its forcing.
 pub(super) struct Equation {
+    pub kind: Kind,
     pub projection: Projection,
     pub has_advection: bool,
     pub diffusion: Option<Diffusion>,
     /// Whether an IMEX scheme is to take advection implicitly.
     pub implicit_advection: bool,
-    /// Whether Nektar++ would run its explicit LDG, which interprets Neumann data differently.
-    pub is_explicit_ldg: bool,
+    /// Whether `DiffusionAdvancement` is `Implicit`. That matters only to Nektar++.
+    pub implicit_diffusion: bool,
 }
 
 /// Refuses an equation or a setting that the solver lacks. It reads neither the scheme nor the mesh.
@@ -98,14 +120,25 @@ fn refuse<T>(property: &Property) -> Result<T> {
 impl Equation {
     pub fn read(session: &Session, parameters: &Parameters) -> Result<Self> {
         let info = session.solver_info()?;
-        let kind = info.property("EqType").ok_or_else(|| session.location().error("EQTYPE is missing"))?;
-        let found = EQUATIONS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(&kind.value));
-        let Some(&(_, has_advection, has_diffusion)) = found else {
-            let known = EQUATIONS.map(|(name, ..)| name).join(", ");
-            let what = format!("EQTYPE `{}` (not one of {known})", excerpt(&kind.value));
-            return unsupported(&kind.location, what);
+        let named = info.property("EqType").ok_or_else(|| session.location().error("EQTYPE is missing"))?;
+        let found = EQUATIONS.iter().find(|(name, _)| name.eq_ignore_ascii_case(&named.value));
+        let Some(&(_, kind)) = found else {
+            let known = EQUATIONS.map(|(name, _)| name).join(", ");
+            let what = format!("EQTYPE `{}` (not one of {known})", excerpt(&named.value));
+            return unsupported(&named.location, what);
         };
+        let has_advection = matches!(kind, Kind::Advection | Kind::AdvectionDiffusion);
+        let has_diffusion = kind != Kind::Advection;
         check_settings(session, &info, parameters)?;
+        if let Some(other) =
+            info.property("SolverType").filter(|other| !other.value.eq_ignore_ascii_case(&named.value))
+        {
+            let message = format!(
+                "EQTYPE is solved here, but Nektar++ takes the SolverType `{}`",
+                excerpt(&other.value)
+            );
+            session.warn(&other.location, message);
+        }
         let projection = match info.property("Projection") {
             None => Projection::Continuous,
             Some(given) if is_one_of(&given.value, &["Continuous", "Galerkin"]) => Projection::Continuous,
@@ -141,9 +174,8 @@ impl Equation {
         }
         let is_implicit = |name| info.get(name).is_some_and(|value| value.eq_ignore_ascii_case("Implicit"));
         let implicit_advection = is_implicit("AdvectionAdvancement");
-        let is_ldg = has_diffusion && projection == Projection::Discontinuous;
-        let is_explicit_ldg = is_ldg && !is_implicit("DiffusionAdvancement");
-        Ok(Self { projection, has_advection, diffusion, implicit_advection, is_explicit_ldg })
+        let implicit_diffusion = is_implicit("DiffusionAdvancement");
+        Ok(Self { kind, projection, has_advection, diffusion, implicit_advection, implicit_diffusion })
     }
 }
 
@@ -157,13 +189,14 @@ fn check_settings(session: &Session, info: &SolverInfo, parameters: &Parameters)
             return unsupported(&section.location(), format!("{what} (<{name}>)"));
         }
     }
-    for property in info.iter().filter(|property| !is_one_of(&property.name, &ACCEPTED)) {
+    let is_harmless = |name: &str| is_one_of(name, &ACCEPTED) || is_one_of(name, &FOREIGN);
+    for property in info.iter().filter(|property| !is_harmless(&property.name)) {
         match RESTRICTED.iter().find(|(name, _)| name.eq_ignore_ascii_case(&property.name)) {
             Some((_, values)) if is_one_of(&property.value, values) => {}
             Some(_) => return refuse(property),
             // An unknown property may be a misspelt one, or one that changes the answer.
             None => {
-                let known = ACCEPTED.into_iter().chain(RESTRICTED.map(|(name, _)| name));
+                let known = ACCEPTED.into_iter().chain(FOREIGN).chain(RESTRICTED.map(|(name, _)| name));
                 return Err(property.location.unknown("SOLVERINFO property", &property.name, known).into());
             }
         }
@@ -182,7 +215,9 @@ fn check_settings(session: &Session, info: &SolverInfo, parameters: &Parameters)
         session.warn(&session.location(), "<FILTERS> are not run");
     }
     if let Some(at) = set_at("IO_CheckTime", 0.0) {
-        session.warn(at, "IO_CheckTime is not used; give IO_CheckSteps or <OUTPUTTIMES>");
+        let message = "IO_CheckTime is not used, whereas Nektar++ shortens its steps for it; give IO_CheckSteps or \
+                       <OUTPUTTIMES>";
+        session.warn(at, message);
     }
     Ok(())
 }

@@ -3,17 +3,19 @@
 use super::error::{invalid, unsupported, unsupported_value};
 use super::functions::{COORDINATES, Evaluate, TIME, derivative};
 use super::grid::Grid;
-use super::reader::Reader;
+use super::reader::{Reader, Role};
 use super::space::Space;
 use super::{Result, names};
-use crate::expr::{Compiler, Expr, Program};
-use crate::session::Element as Xml;
+use crate::expr::{Expr, Program};
+use crate::session::{Element as Xml, Location};
 use crate::text::excerpt;
 
 /// The sum f of all body forces. Each program has one output for each variable.
 pub(super) struct Forcing {
     /// Whether f depends on the solution.
     pub has_reaction: bool,
+    /// Where `<FORCING>` is, unless f is zero.
+    pub location: Option<Location>,
     value: Program,
     time_derivative: Program,
     /// (∂f/∂u) v. The slots of the direction v follow those of the variables u.
@@ -27,14 +29,14 @@ pub(super) struct Forcing {
 impl Forcing {
     pub fn read(reader: &mut Reader<'_>, grid: &Grid) -> Result<Option<Self>> {
         let section = reader.session.section("FORCING")?;
-        let Some(root) = section.filter(|root| root.children().next().is_some()) else { return Ok(None) };
+        let forces = names::entries(reader.session, section, "FORCE");
+        let Some(root) = section.filter(|_| !forces.is_empty()) else { return Ok(None) };
         let slots: Vec<usize> = reader.variables.iter().map(|name| reader.compiler.variable(name)).collect();
         let zero = reader.compiler.number(0.0);
         let mut totals = vec![zero; slots.len()];
-        for force in root.children() {
+        for force in forces {
             add_body_force(reader, force, &mut totals)?;
         }
-        reader.sources.extend(&totals);
         let compiler = &mut reader.compiler;
         let at = root.location();
         let (mut time_derivatives, mut products) = (Vec::new(), Vec::new());
@@ -52,6 +54,7 @@ impl Forcing {
         let value = compiler.compile(&totals);
         Ok(Some(Self {
             has_reaction: value.dependencies().iter().any(|&slot| slot > TIME),
+            location: totals.iter().any(|&total| compiler.value(total) != Some(0.0)).then_some(at),
             value,
             time_derivative: compiler.compile(&time_derivatives),
             product: compiler.compile(&products),
@@ -107,7 +110,8 @@ pub(super) enum Force<'a> {
 
 /// Parses one `<FORCE>`, and adds it to the total of each variable.
 fn add_body_force(reader: &mut Reader<'_>, force: Xml<'_>, totals: &mut [Expr]) -> Result<()> {
-    let Reader { session, variables, compiler, .. } = reader;
+    let session = reader.session;
+    let variables = reader.variables.clone();
     let kind = force.required("TYPE")?;
     if !names::is_one_of(&kind, &["Body", "Field"]) {
         return unsupported_value(&force.location(), "the FORCE of TYPE", &kind);
@@ -123,44 +127,43 @@ fn add_body_force(reader: &mut Reader<'_>, force: Xml<'_>, totals: &mut [Expr]) 
             return invalid(child, format!("the FORCE has a second {child}"));
         }
     }
-    if let Some(factor) = factor {
-        session.warn_of_chained_comparison(&factor.text(), &factor.location());
-    }
     let name = name.ok_or_else(|| force.error("the FORCE lacks <BODYFORCE>"))?;
     let Some(function) = session.function(&name.text())? else {
         let known = session.function_names()?.into_iter().map(|(name, _)| name);
         return Err(name.location().unknown("function", &name.text(), known).into());
     };
-    let mut terms = Vec::new();
-    for (variable, source) in variables.iter().zip(function.per_variable()?) {
-        let Some(source) = source else {
-            terms.push(compiler.number(0.0));
-            continue;
-        };
+    names::warn_of_other_entries(session, &function, &variables);
+    for (variable, total) in variables.iter().zip(totals) {
+        let Some(source) = function.expression(variable)? else { continue };
         let at = source.location();
-        let term = source.parse(compiler)?;
         let mut listed = Vec::new();
         for name in function.extra_variables(variable)? {
-            let unknown = || at.unknown("variable in EVARS", name, &*variables);
-            listed.push(names::variable(variables, name).ok_or_else(unknown)?);
+            let unknown = || at.unknown("variable in EVARS", name, &variables);
+            listed.push(names::variable(&variables, name).ok_or_else(unknown)?);
         }
-        let mut used = compiler.dependencies(term).into_iter().filter_map(|slot| slot.checked_sub(TIME + 1));
+        let is_plain = listed.is_empty() && factor.is_none();
+        let mut term = reader.parse(source, if is_plain { Role::PlainForce } else { Role::Force })?;
+        let mut used =
+            reader.compiler.dependencies(term).into_iter().filter_map(|slot| slot.checked_sub(TIME + 1));
         if let Some(name) = used.find(|k| !listed.contains(k)).and_then(|k| variables.get(k)) {
             let reason = format!("the force uses `{}`, which EVARS does not list", excerpt(name));
             return Err(at.error(reason).into());
         }
-        terms.push(factor.map_or(Ok(term), |factor| scale_in_time(term, factor, compiler))?);
-    }
-    for (total, term) in totals.iter_mut().zip(terms) {
-        *total = compiler.add(*total, term);
+        if let Some(factor) = factor {
+            term = scale_in_time(reader, term, factor)?;
+        }
+        *total = reader.compiler.add(*total, term);
     }
     Ok(())
 }
 
 /// Multiplies a force by its `BODYFORCETIMEFCN`. Nektar++ evaluates the force only at the start and the factor only
 /// at the origin, so the results agree only for a force of x and y and a factor of t. Anything else is refused.
-fn scale_in_time(term: Expr, factor: Xml<'_>, compiler: &mut Compiler) -> Result<Expr> {
-    let scale = compiler.parse(&factor.text()).map_err(|error| factor.error(error.to_string()))?;
+fn scale_in_time(reader: &mut Reader<'_>, term: Expr, factor: Xml<'_>) -> Result<Expr> {
+    let source = factor.text_expression()?;
+    reader.session.warn_of_chained_comparison(source.text(), source.location());
+    let scale = reader.parse(&source, Role::Force)?;
+    let compiler = &mut reader.compiler;
     let is_separable = compiler.dependencies(scale).iter().all(|&slot| slot == TIME)
         && compiler.dependencies(term).iter().all(|&slot| slot < TIME);
     if !is_separable {

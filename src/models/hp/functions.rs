@@ -3,7 +3,7 @@
 use super::Result;
 use super::mesh::Point;
 use crate::expr::{Compiler, Expr, Program};
-use crate::session::{Location, Source};
+use crate::session::Location;
 
 /// The first slots (inputs) of every compiled expression. In a force, the variables follow.
 pub(super) const COORDINATES: [&str; 4] = ["x", "y", "z", "t"];
@@ -31,9 +31,8 @@ pub(super) struct Function {
 }
 
 impl Function {
-    pub fn new(source: &Source, compiler: &mut Compiler) -> Result<Self> {
-        let f = source.parse(compiler)?;
-        let f_t = derivative(compiler, f, TIME, source.location())?;
+    pub fn new(f: Expr, at: &Location, compiler: &mut Compiler) -> Result<Self> {
+        let f_t = derivative(compiler, f, TIME, at)?;
         Ok(Self { value: compiler.compile(&[f]), time_derivative: compiler.compile(&[f_t]), frozen: false })
     }
 

@@ -18,8 +18,8 @@ const SHAPES: [(char, Shape); 3] =
     [('S', Shape::Segment), ('T', Shape::Triangle), ('Q', Shape::Quadrilateral)];
 
 const PARTS: [&str; 7] = ["VERTEX", "EDGE", "FACE", "ELEMENT", "CURVED", "COMPOSITE", "DOMAIN"];
-const VERTEX_ATTRIBUTES: [&str; 8] =
-    ["XSCALE", "YSCALE", "ZSCALE", "XMOVE", "YMOVE", "ZMOVE", "COMPRESSED", "BITSIZE"];
+const VERTEX_ATTRIBUTES: [&str; 9] =
+    ["XSCALE", "YSCALE", "ZSCALE", "XMOVE", "YMOVE", "ZMOVE", "ZROT", "COMPRESSED", "BITSIZE"];
 
 /// A vertex is out of the mesh's line or plane if it is off by this fraction of its distance from the first vertex.
 /// That allows for coordinates written to single precision.
@@ -53,7 +53,7 @@ impl Geometry {
             // The list is compressed as a whole, or has a child for each edge.
             let list = part(root, "EDGE")?;
             let compressed = list.attribute("COMPRESSED").is_some();
-            for entry in if compressed { vec![list] } else { list.children().collect() } {
+            for entry in if compressed { vec![list] } else { entries(session, list, "E") } {
                 read_records(entry, 2, |id, ends| entities.add_edge(id, ends))?;
             }
         }
@@ -67,7 +67,7 @@ impl Geometry {
         }
         let mut ids = IdReader::default();
         let mut composites = HashMap::new();
-        for entry in part(root, "COMPOSITE")?.children() {
+        for entry in entries(session, part(root, "COMPOSITE")?, "C") {
             let id = id(entry, "ID")?;
             let composite = ids.read(&entry.text()).and_then(|list| composite(&list, dimension, &entities));
             let composite = composite.map_err(|reason| entry.error(format!("composite {id}: {reason}")))?;
@@ -121,6 +121,15 @@ fn part<'a>(root: Xml<'a>, name: &str) -> Result<Xml<'a>> {
         return invalid(second, format!("<GEOMETRY> has a second <{name}>"));
     }
     root.child(name).ok_or_else(|| root.error(format!("<GEOMETRY> lacks <{name}>")).into())
+}
+
+/// The entries of a list of the mesh. If none has the usual `tag`, the list has a tag of its own for them.
+fn entries<'a>(session: &Session, list: Xml<'a>, tag: &str) -> Vec<Xml<'a>> {
+    if list.child(tag).is_some() {
+        names::entries(session, Some(list), tag)
+    } else {
+        list.children().collect()
+    }
 }
 
 /// Reads `DIM`, and refuses the kinds of mesh that are not implemented.
@@ -187,6 +196,8 @@ fn read_vertices(session: &Session, list: Xml<'_>, dimension: usize, entities: &
     };
     let scale = [setting("XSCALE", 1.0)?, setting("YSCALE", 1.0)?];
     let shift = [setting("XMOVE", 0.0)?, setting("YMOVE", 0.0)?];
+    let angle = setting("ZROT", 0.0)?;
+    let (sin, cos) = angle.sin_cos();
     let mut first_vertex = None;
     let mut stray = None;
     let mut add = |at: Xml<'_>, id: u64, x: &[f64]| {
@@ -195,13 +206,17 @@ fn read_vertices(session: &Session, list: Xml<'_>, dimension: usize, entities: &
         if (dimension..3).any(|d| (x[d] - first[d]).abs() > tolerance) {
             stray.get_or_insert_with(|| (id, at.location()));
         }
-        let point = [0, 1].map(|d| if d < dimension { x[d] * scale[d] + shift[d] } else { 0.0 });
+        let mut point = [0, 1].map(|d| x[d] * scale[d] + shift[d]);
+        if angle != 0.0 {
+            point = [point[0] * cos - point[1] * sin, point[0] * sin + point[1] * cos];
+        }
+        point[dimension..].fill(0.0);
         entities.add_vertex(id, point).map_err(|reason| at.error(reason))
     };
     for record in decompress(list, 4)?.unwrap_or_default().chunks_exact(4) {
         add(list, record[0], &[1, 2, 3].map(|k| f64::from_bits(record[k])))?;
     }
-    for entry in list.children() {
+    for entry in entries(session, list, "V") {
         let id = id(entry, "ID")?;
         add(entry, id, &numbers(entry, id, 3)?)?;
     }

@@ -69,6 +69,8 @@ pub(super) struct Element {
     pub vertices: Vec<usize>,
     /// The ID in the file of the facet on each side: an edge, or in one dimension a vertex.
     pub facets: Vec<u64>,
+    /// Whether the file lists its edges clockwise.
+    pub is_mirrored: bool,
 }
 
 /// One side of one element. Two elements that share a side run along it in opposite directions.

@@ -12,8 +12,10 @@ mod functions;
 mod geometry;
 mod ids;
 mod names;
+mod nektar;
 mod periodic;
 mod reader;
+mod switches;
 mod topology;
 
 // The discretisation in space.
@@ -40,6 +42,7 @@ pub use equation::check_equation;
 pub use error::HpError;
 pub use field::{Cell, Field};
 pub use solver::{Solver, VariableError};
+pub use switches::MovingSwitches;
 
 type Result<T, E = HpError> = std::result::Result<T, E>;
 

@@ -1,5 +1,7 @@
 //! Pairing the sides of two periodic regions.
 
+use std::collections::BTreeSet;
+
 use super::mesh::{Mesh, Point, Side, cross, distance, dot, minus};
 
 /// How far apart two paired ends may be, as a fraction of the side's length. Files often give four or five digits.
@@ -10,20 +12,48 @@ const LOOSE_TOLERANCE: f64 = 0.25;
 /// The direction along which sides are sorted. Its slope is irrational, so no common boundary is normal to it.
 const SORT_DIRECTION: Point = [1.0, std::f64::consts::FRAC_PI_4];
 
+/// The sides that are joined.
+pub(super) struct Pairing {
+    pub pairs: Vec<(Side, Side)>,
+    /// Whether any side has another partner than in the order listed.
+    is_reordered: bool,
+}
+
+impl Pairing {
+    /// How Nektar++, which compares no positions, would join the sides otherwise.
+    pub fn difference_from_nektar(&self, mesh: &Mesh) -> Option<String> {
+        if self.is_reordered {
+            return Some(
+                "the edges are paired by position, but Nektar++ pairs them in the order listed".into(),
+            );
+        }
+        let is_mirrored = |side: Side| mesh.elements[side.element].is_mirrored;
+        let &(a, b) = self.pairs.iter().find(|&&(a, b)| is_mirrored(a) != is_mirrored(b))?;
+        let (a, b) = (mesh.describe(a), mesh.describe(b));
+        Some(format!(
+            "Nektar++ joins {a} to {b} back to front, since just one of the elements is listed clockwise"
+        ))
+    }
+}
+
 /// Pairs sides in the order listed, as Nektar++ does, if one rotation and shift takes each onto its partner.
 /// Otherwise it pairs those that a shift takes onto each other. The error names a side without a partner.
-pub(super) fn pair(mesh: &Mesh, first: &[Side], second: &[Side]) -> Result<Vec<(Side, Side)>, String> {
+pub(super) fn pair(mesh: &Mesh, first: &[Side], second: &[Side]) -> Result<Pairing, String> {
     if first.len() != second.len() {
         let (short, long) = if first.len() < second.len() { (first, second) } else { (second, first) };
         let spare = mesh.describe(long[short.len()]);
         return Err(format!("they have {} and {} sides, so {spare} is left over", first.len(), second.len()));
     }
     let listed: Vec<(Side, Side)> = first.iter().copied().zip(second.iter().copied()).collect();
-    let Some(&(a, b)) = listed.first() else { return Ok(listed) };
+    let pairing = |pairs: &Vec<_>| Pairing {
+        pairs: pairs.clone(),
+        is_reordered: BTreeSet::from_iter(pairs) != BTreeSet::from_iter(&listed),
+    };
+    let Some(&(a, b)) = listed.first() else { return Ok(pairing(&listed)) };
     if mesh.dimension == 1 {
         return match listed.iter().find(|(a, b)| a.index == b.index) {
             Some(&(a, b)) => Err(format!("{} and {} face the same way", mesh.describe(a), mesh.describe(b))),
-            None => Ok(listed),
+            None => Ok(pairing(&listed)),
         };
     }
     let (from, to) = (centre(mesh, first), centre(mesh, second));
@@ -54,7 +84,7 @@ pub(super) fn pair(mesh: &Mesh, first: &[Side], second: &[Side]) -> Result<Vec<(
                     "periodic {mismatch} exactly; they are joined all the same, at a loss of accuracy"
                 );
             }
-            return Ok(pairs.clone());
+            return Ok(pairing(pairs));
         }
     }
     Err(mismatch)

@@ -3,9 +3,31 @@
 use super::equation::Equation;
 use super::error::unsupported;
 use super::functions::{COORDINATES, Function};
-use super::{MAX_VARIABLES, Result};
+use super::{MAX_VARIABLES, Result, names};
 use crate::expr::{Compiler, Expr};
-use crate::session::Session;
+use crate::session::{Session, Source};
+
+/// What an expression gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    /// A component of the velocity.
+    Velocity,
+    /// Initial data or an exact solution.
+    Field,
+    /// A force that has `EVARS` or a factor in time, or that factor.
+    Force,
+    /// A force that has neither `EVARS` nor a factor.
+    PlainForce,
+    /// Boundary data, with the index of its function.
+    Boundary { function: usize, is_neumann: bool, is_frozen: bool },
+}
+
+/// An expression that the solver evaluates.
+pub(super) struct Datum {
+    pub source: Source,
+    pub expr: Expr,
+    pub role: Role,
+}
 
 pub(super) struct Reader<'a> {
     pub session: &'a Session,
@@ -13,8 +35,8 @@ pub(super) struct Reader<'a> {
     pub variables: Vec<String>,
     /// Knows the parameters and the [`COORDINATES`].
     pub compiler: Compiler,
-    /// The forces and the boundary data that follow the time, as far as they have been read.
-    pub sources: Vec<Expr>,
+    /// The expressions that have been read so far.
+    pub data: Vec<Datum>,
 }
 
 impl<'a> Reader<'a> {
@@ -34,7 +56,20 @@ impl<'a> Reader<'a> {
         for name in COORDINATES {
             compiler.variable(name);
         }
-        Ok(Self { session, equation, variables, compiler, sources: Vec::new() })
+        Ok(Self { session, equation, variables, compiler, data: Vec::new() })
+    }
+
+    /// Parses an expression, and adds it to the `data`.
+    pub fn parse(&mut self, source: &Source, role: Role) -> Result<Expr> {
+        let expr = source.parse(&mut self.compiler)?;
+        self.data.push(Datum { source: source.clone(), expr, role });
+        Ok(expr)
+    }
+
+    /// As [`parse`](Self::parse), for an expression of the coordinates alone.
+    pub fn function(&mut self, source: &Source, role: Role) -> Result<Function> {
+        let expr = self.parse(source, role)?;
+        Function::new(expr, source.location(), &mut self.compiler)
     }
 
     /// A function such as `InitialConditions`, for each variable that has it.
@@ -42,8 +77,17 @@ impl<'a> Reader<'a> {
         let Some(function) = self.session.function(name)? else {
             return Ok(vec![None; self.variables.len()]);
         };
-        let mut compile = |source| Function::new(source, &mut self.compiler);
-        function.per_variable()?.into_iter().map(|source| source.map(&mut compile).transpose()).collect()
+        let mut sources = Vec::new();
+        for variable in &self.variables {
+            sources.push(function.expression(variable)?);
+        }
+        if sources.contains(&None) {
+            // An entry for an unknown variable is then a misspelling, and an error.
+            function.per_variable()?;
+        }
+        names::warn_of_other_entries(self.session, &function, &self.variables);
+        let mut compile = |source| self.function(source, Role::Field);
+        sources.into_iter().map(|source| source.map(&mut compile).transpose()).collect()
     }
 
     /// The components of `AdvectionVelocity`, or none if the equation has no advection.
@@ -52,10 +96,12 @@ impl<'a> Reader<'a> {
         if self.equation.has_advection {
             let missing = || self.session.location().error("the function AdvectionVelocity is missing");
             let function = self.session.function("AdvectionVelocity")?.ok_or_else(missing)?;
-            for name in &["Vx", "Vy"][..dimension] {
+            let known = ["Vx", "Vy", "Vz"].map(String::from);
+            names::warn_of_other_entries(self.session, &function, &known);
+            for name in &known[..dimension] {
                 let missing = || function.location().error(format!("AdvectionVelocity lacks {name}"));
                 let source = function.expression(name)?.ok_or_else(missing)?;
-                let component = Function::new(source, &mut self.compiler)?;
+                let component = self.function(source, Role::Velocity)?;
                 if component.depends_on_time() {
                     return unsupported(source.location(), "an AdvectionVelocity that depends on t");
                 }

@@ -6,13 +6,15 @@ use super::blocks::Blocks;
 use super::condense::Factors;
 use super::forcing::Forcing;
 use super::forms::{self, WeakForm};
-use super::functions::{BoundaryData, Evaluate, Function, TIME, add_boundary_data};
+use super::functions::{BoundaryData, Evaluate, Function, add_boundary_data};
 use super::geometry::Geometry;
 use super::grid::Grid;
+use super::nektar::Problem;
 use super::operators::{HelmholtzCache, Stepping};
 use super::reader::Reader;
 use super::space::Space;
-use super::{Field, HpError, Result, boundary, expansions, names};
+use super::switches::Switches;
+use super::{Field, HpError, MovingSwitches, Result, boundary, expansions, names};
 use crate::expr::Switch;
 use crate::session::{Session, TimeSettings};
 use crate::text::excerpt;
@@ -36,7 +38,7 @@ pub struct VariableError {
 pub struct Solver {
     names: Vec<String>,
     exact: Vec<Option<Function>>,
-    switches: Vec<Switch>,
+    switches: Switches,
     pub(super) initial: Vec<f64>,
     pub(super) time: TimeSettings,
     pub(super) grid: Grid,
@@ -76,9 +78,18 @@ impl Solver {
         let grid = Grid::new(geometry.mesh, &expansions);
         let forcing = Forcing::read(&mut reader, &grid)?;
         names::warn_of_other_functions(session)?;
-        let switches = reader.compiler.switches(&reader.sources, 0, TIME);
-        let switches = switches.map_err(|error| session.location().error(error.to_string()))?;
-        let Reader { equation, variables: names, .. } = reader;
+        let problem = Problem {
+            reader: &reader,
+            parameters: session.parameters()?,
+            scheme,
+            stepping,
+            time: &time,
+            dimension: grid.mesh.dimension,
+            forcing: forcing.as_ref().and_then(|forcing| forcing.location.as_ref()),
+            boundaries: &boundaries,
+        };
+        problem.warn_of_differences()?;
+        let equation = &reader.equation;
 
         let mut spaces = Vec::new();
         let mut size = 0;
@@ -96,6 +107,8 @@ impl Solver {
         let mass = forms::mass(&grid, &spaces);
         let functions: Arc<[Function]> = boundaries.functions.into();
         let (unknowns, boundary_data) = forms::dirichlet(&grid, &spaces)?;
+        let all_data = [&boundary_data[..], &explicit.boundary_data, &implicit.boundary_data];
+        let switches = Switches::find(&mut reader, &grid.points, &all_data)?;
         let mut values = vec![0.0; unknowns.len()];
         add_boundary_data(&boundary_data, &functions, Evaluate::Value, time.start, &mut values);
         let mut is_dirichlet = vec![false; size];
@@ -116,7 +129,7 @@ impl Solver {
             load: vec![0.0; size],
             y_h: vec![0.0; size],
             work: vec![0.0; widest],
-            names,
+            names: reader.variables,
             exact,
             switches,
             time,
@@ -179,7 +192,12 @@ impl Solver {
 
     /// Where the forces and the boundary data change branch with the time alone. They read no parameters.
     pub fn switches(&self) -> &[Switch] {
-        &self.switches
+        &self.switches.uniform
+    }
+
+    /// Where they change branch at a time that depends on the position.
+    pub fn moving_switches(&self) -> &[MovingSwitches] {
+        &self.switches.moving
     }
 
     /// The number of times that a Helmholtz matrix has been factored.
@@ -191,10 +209,9 @@ impl Solver {
     pub fn errors(&self, t: f64, y: &[f64]) -> Result<Vec<VariableError>> {
         self.check_lengths([y])?;
         let mut errors = Vec::new();
-        let mut values = vec![0.0; self.grid.points.len()];
         for ((name, space), exact) in self.names.iter().zip(&self.spaces).zip(&self.exact) {
             let Some(exact) = exact else { continue };
-            space.evaluate(&self.grid, y, &mut values, &mut self.work.clone());
+            let mut values = self.point_values(space, y);
             for (value, &[x, y]) in values.iter_mut().zip(&self.grid.points) {
                 let exact = exact.at(Evaluate::Value, [x, y], t);
                 if !exact.is_finite() {
@@ -203,23 +220,37 @@ impl Solver {
                 }
                 *value -= exact;
             }
-            // Unlike `f64::max`, the total order keeps a NaN.
-            let linf = values.iter().map(|value| value.abs()).max_by(f64::total_cmp).unwrap_or(0.0);
-            let l2 = self.grid.squared_norm(&values).sqrt();
-            errors.push(VariableError { name: name.clone(), l2, linf });
+            errors.push(self.measure(name, &values));
         }
         Ok(errors)
+    }
+
+    /// The norms of each variable that has no `ExactSolution`. Nektar++ prints them as its errors.
+    pub fn norms(&self, y: &[f64]) -> Result<Vec<VariableError>> {
+        self.check_lengths([y])?;
+        let unknown =
+            self.names.iter().zip(&self.spaces).zip(&self.exact).filter(|(_, exact)| exact.is_none());
+        Ok(unknown.map(|((name, space), _)| self.measure(name, &self.point_values(space, y))).collect())
+    }
+
+    /// A variable at the quadrature points.
+    fn point_values(&self, space: &Space, y: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.grid.points.len()];
+        space.evaluate(&self.grid, y, &mut values, &mut self.work.clone());
+        values
+    }
+
+    fn measure(&self, name: &str, values: &[f64]) -> VariableError {
+        // Unlike `f64::max`, the total order keeps a NaN.
+        let linf = values.iter().map(|value| value.abs()).max_by(f64::total_cmp).unwrap_or(0.0);
+        VariableError { name: name.into(), l2: self.grid.squared_norm(values).sqrt(), linf }
     }
 
     /// (Σ ∫ (a − b)²)^½ over all variables. The states may come from different schemes for the same session.
     pub fn distance(&self, a: &[f64], b: &[f64]) -> Result<f64> {
         self.check_lengths([a, b])?;
         let difference: Vec<f64> = a.iter().zip(b).map(|(a, b)| a - b).collect();
-        let mut values = vec![0.0; self.grid.points.len()];
-        let square = |space: &Space| {
-            space.evaluate(&self.grid, &difference, &mut values, &mut self.work.clone());
-            self.grid.squared_norm(&values)
-        };
+        let square = |space: &Space| self.grid.squared_norm(&self.point_values(space, &difference));
         Ok(self.spaces.iter().map(square).sum::<f64>().sqrt())
     }
 

@@ -55,7 +55,8 @@ impl Entities {
 
     /// Adds an element, given by as many vertices (a segment) or edges as it has corners.
     pub fn add_element(&mut self, shape: Shape, id: u64, facets: &[u64]) -> Result {
-        let mut element = Element { id, shape, vertices: Vec::new(), facets: facets.to_vec() };
+        let mut element =
+            Element { id, shape, vertices: Vec::new(), facets: facets.to_vec(), is_mirrored: false };
         if shape == Shape::Segment {
             element.vertices = self.ends("element", id, facets)?.to_vec();
             let [left, right] = [0, 1].map(|k| self.points[element.vertices[k]][0]);
@@ -67,7 +68,8 @@ impl Entities {
             }
         } else {
             element.vertices = self.corners(id, facets)?;
-            if self.is_clockwise(&element)? {
+            element.is_mirrored = self.is_clockwise(&element)?;
+            if element.is_mirrored {
                 // The mirror image that keeps the first edge, and so the collapsed corner of a triangle.
                 element.vertices.swap(0, 1);
                 element.vertices[2..].reverse();

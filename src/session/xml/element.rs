@@ -129,6 +129,31 @@ impl<'a> Element<'a> {
         }
     }
 
+    /// The text up to the first comment that has text on both sides, if there is such a comment.
+    pub(in crate::session) fn text_before_comment(self) -> Option<String> {
+        let mut before = String::new();
+        let mut pieces = self.pieces();
+        loop {
+            match pieces.next()? {
+                Token::Text(raw) => before.push_str(&resolved(raw)),
+                Token::CData(raw) => before.push_str(raw),
+                Token::Skipped if !before.trim_start().is_empty() => break,
+                _ => {}
+            }
+        }
+        pieces.any(Token::has_text).then(|| before.trim().to_owned())
+    }
+
+    /// Whether comments, CDATA sections or children divide the text.
+    pub(in crate::session) fn has_divided_text(self) -> bool {
+        self.pieces().filter(|piece| piece.has_text()).nth(1).is_some()
+    }
+
+    /// Whether it holds nothing but white space: not even a comment.
+    pub(in crate::session) fn is_void(self) -> bool {
+        self.pieces().all(|piece| matches!(piece, Token::Text(_) | Token::End(_)) && !piece.has_text())
+    }
+
     /// The text of an element that may hold nothing else.
     pub(in crate::session) fn only_text(self) -> Result<Cow<'a, str>> {
         if let Some(child) = self.children().next() {
@@ -139,7 +164,7 @@ impl<'a> Element<'a> {
     }
 
     /// The expression that is the whole content of the element.
-    pub(in crate::session) fn text_expression(self) -> Result<Source> {
+    pub fn text_expression(self) -> Result<Source> {
         Ok(Source { text: self.only_text()?.into_owned(), location: self.location() })
     }
 

@@ -28,6 +28,13 @@ pub(super) enum Token<'a> {
     Skipped,
 }
 
+impl Token<'_> {
+    /// Whether it is text or CDATA other than white space.
+    pub(super) fn has_text(self) -> bool {
+        matches!(self, Self::Text(raw) | Self::CData(raw) if !raw.trim_start().is_empty())
+    }
+}
+
 /// The first token of `rest`, which must not be empty, and its length in bytes.
 pub(super) fn token(rest: &str) -> Result<(Token<'_>, usize), String> {
     let opens_markup = |after: &str| after.starts_with(|c: char| c.is_alphabetic() || "_/!?".contains(c));
