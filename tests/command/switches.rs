@@ -184,3 +184,24 @@ fn a_pde_meets_the_pulses_of_its_force_and_its_boundary_data() {
         }
     }
 }
+
+#[test]
+fn a_pde_warns_of_a_switch_whose_time_depends_on_the_position() {
+    // The interval is [-12, 20], and the run ends at t = 4.
+    let front = example("pde/fisher-front-1d.xml").read("case.xml");
+    let forced = |factor: &str| front.replace("u*(1 - u)", &format!("u*(1 - u)*{factor}"));
+    let bounded = |factor: &str| front.replacen("^(-2)\"", &format!("^(-2)*{factor}\""), 1);
+    for (options, effect) in [("", "loses its order"), ("-P RelTol=1e-4", "set MaxStep")] {
+        for text in [forced("(t > x)"), forced("abs(x - t)/20"), bounded("(t > x - 19)")] {
+            let said = Case::new(&text).warnings(options);
+            assert_eq!(said.matches("depends on the position").count(), 1, "{said}");
+            assert!(said.contains(effect), "{said}");
+        }
+        // These switch in space alone, after the end, away from the boundary, or at a declared stop.
+        let stop = "<STOPTIMES>1</STOPTIMES></CONDITIONS>";
+        let declared = bounded("(t > x - 19)").replace("</CONDITIONS>", stop);
+        for text in [forced("(x > 0)*t"), forced("(t < x + 20)"), bounded("(t > x)"), declared] {
+            assert_eq!(Case::new(&text).warnings(options), "");
+        }
+    }
+}

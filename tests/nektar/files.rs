@@ -50,7 +50,7 @@ pub fn problem(equation: &str, projection: &str, scheme: &str) -> Input {
 <FUNCTION NAME="InitialConditions"><E VAR="u" VALUE="{START}"/></FUNCTION>
 <FUNCTION NAME="ExactSolution"><E VAR="*" VALUE="{PROBE}"/></FUNCTION>
 </CONDITIONS>
-<EXPANSIONS><E COMPOSITE="C[0,1]" NUMMODES="9" TYPE="MODIFIED"/></EXPANSIONS>
+<EXPANSIONS><E COMPOSITE="C[0,1]" NUMMODES="9" TYPE="MODIFIED" FIELDS="u"/></EXPANSIONS>
 {geometry}</NEKTAR>"#
     );
     Input { files: vec![file], options: Vec::new() }
@@ -104,6 +104,13 @@ impl Input {
         (0..4).fold(self, |input, region| input.edit(&periodic(region), conditions))
     }
 
+    /// Dirichlet data from the solution of advection and diffusion, which has no boundary layer to resolve.
+    pub fn exact_boundary(self) -> Self {
+        let moved = START.replace("*x", "*(x - a*t)").replace("*y", "*(y - 0.5*t)");
+        let value = format!("exp(-2*PI^2*epsilon*t)*{moved}");
+        self.boundary(&format!(r#"<D VAR="u" USERDEFINEDTYPE="TimeDependent" VALUE="{value}"/>"#))
+    }
+
     pub fn insulated(self) -> Self {
         self.boundary(r#"<N VAR="u" VALUE="0"/>"#)
     }
@@ -111,6 +118,7 @@ impl Input {
     /// Declares a second variable `v`, whose boundary conditions are left to the caller.
     pub fn second_variable(self) -> Self {
         self.add("VARIABLES", r#"<V ID="1">v</V>"#)
+            .edit(r#"FIELDS="u""#, r#"FIELDS="u,v""#)
             .edit(r#"Conditions"><E VAR="u""#, r#"Conditions"><E VAR="u,v""#)
     }
 

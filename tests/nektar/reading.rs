@@ -70,8 +70,11 @@ fn meshes() {
         (plain().add("VERTEX", r#"<V_OFF ID="0">5 5 0</V_OFF>"#), Noted("<V_OFF> is ignored")),
         (plain().add("COMPOSITE", r#"<C_OFF ID="0">Q[0]</C_OFF>"#), Noted("<C_OFF> is ignored")),
         (plain().mesh(Mesh { reversed: true, ..square() }), Differs("in the order listed")),
-        (plain().edit(">0 1 2 3<", ">3 2 1 0<"), Differs("back to front")),
-        (plain().insulated().mesh(Mesh { scramble: 1, ..mixed }), Same),
+        (
+            problem("Advection", "DisContinuous", "RungeKutta::4").edit(">0 1 2 3<", ">3 2 1 0<"),
+            Differs("back to front"),
+        ),
+        (plain().exact_boundary().mesh(Mesh { scramble: 1, ..mixed }), Same),
     ]);
 }
 

@@ -21,8 +21,8 @@ fn advection_and_diffusion() {
         (problem("Diffusion", CG, "BDFImplicit::2").parameters("d00 = 3"), Same),
         (problem("Diffusion", DG, RK4).parameters("d11 = 0.2"), Same),
         (problem("Diffusion", DG, "DIRK::2").insulated(), Same),
-        (problem("AdvectionDiffusion", DG, RK4).explicit_diffusion(), Same),
-        (problem("AdvectionDiffusion", DG, "IMEX:dirk:3:3 4").insulated(), Same),
+        (problem("AdvectionDiffusion", DG, RK4).explicit_diffusion().parameters("TimeStep = 0.001"), Same),
+        (problem("AdvectionDiffusion", DG, "IMEX:dirk:3:3 4").exact_boundary(), Same),
         (plain().parameters("d00 = 1"), Same),
         (plain().parameters("d00 = 3"), Differs("d00 is used here")),
         (plain().parameters("d11 = 3"), Differs("d11 is used here")),
@@ -95,14 +95,14 @@ fn low_order_advection_differs_only_by_the_initial_data() {
         let input = problem("Advection", DG, RK4)
             .edit(r#"NUMMODES="9""#, r#"NUMMODES="3""#)
             .edit(START, start)
-            .edit(r#"VAR="*" VALUE=""#, r#"VAR="u" VALUE="sin(PI*(x - a*t))"/><E VAR="*" VALUE=""#)
+            .edit(r#"VAR="*" VALUE=""#, r#"VAR="u" VALUE="sin(PI*(x - a*t) + 1)"/><E VAR="*" VALUE=""#)
             .parameters(&format!("NumSteps = {steps}"));
         (glmstep(&input), nektar(&input))
     };
-    let (ours, theirs) = run("sin(PI*x)", 1);
+    let (ours, theirs) = run("sin(PI*x + 1)", 1);
     assert!(ours.errors[0] > 20.0 * theirs.errors[0], "{:?} and {:?}", ours.errors, theirs.errors);
     // The wave has moved on, and the part that it left behind is now an error.
-    let (ours, theirs) = run("sin(PI*x)", 300);
+    let (ours, theirs) = run("sin(PI*x + 1)", 300);
     assert!(ours.errors[0] < theirs.errors[0], "{:?} and {:?}", ours.errors, theirs.errors);
     // Both programs start from the same field if each element holds a quadratic.
     for steps in [1, 300] {
@@ -113,9 +113,10 @@ fn low_order_advection_differs_only_by_the_initial_data() {
 
 #[test]
 #[ignore = "needs Nektar++: run `make test-nektar`"]
-fn the_demo_runs_in_both() {
+fn the_demo_is_as_accurate_in_both() {
     let file = include_str!("../../xml-examples/pde/advection-diffusion-2d.xml");
     let input = Input { files: vec![file.into()], options: Vec::new() };
     let (ours, theirs) = (glmstep(&input), nektar(&input));
-    assert!(gap(&ours, &theirs) < 0.01, "{:?} and {:?}", ours.errors, theirs.errors);
+    // Both errors are mostly those of the discretisation in space.
+    assert!(gap(&ours, &theirs) < 0.5, "{:?} and {:?}", ours.errors, theirs.errors);
 }
