@@ -52,7 +52,8 @@ pub fn warn_of_moving_switches(
             for &[x, y] in points {
                 let Some(time) = first_undeclared(switch, &[x, y, 0.0], span, declared) else { continue };
                 let effect = if is_adaptive {
-                    "no step ends at such a switch, and error control may miss it; set MaxStep below the length of any pulse"
+                    "no step ends at such a switch, and error control may miss it; \
+                     set MaxStep below the length of any pulse"
                 } else {
                     "a fixed step that reads both sides of a switch loses its order"
                 };

@@ -16,9 +16,12 @@ fn solver(session: &Session) -> Solver {
 }
 
 #[test]
-fn other_spellings_give_the_same_result_without_a_warning() {
+fn other_spellings_give_the_same_result_without_a_further_warning() {
     let state = |session: &Session| Run::new(session, "IMEX::2", 0.01, 2).solution.state().to_vec();
-    let expected = state(&case().session());
+    let mut expected = Vec::new();
+    // Nektar++ treats the diffusion of this case otherwise.
+    let usual = warnings(|| expected = state(&case().session()));
+    assert!(usual.lines().all(|line| line.contains("Nektar++")), "{usual}");
     for edit in [
         (r#"FIELDS="u""#, r#"FIELDS="U""#),
         (r#"FIELDS="u""#, r#"FIELDS="p u""#),
@@ -28,7 +31,7 @@ fn other_spellings_give_the_same_result_without_a_warning() {
         ("<BODYFORCE>F<", "<BODYFORCE> f <"),
         ("</SOLVERINFO>", r#"<I PROPERTY="SuccessiveRHS" VALUE="8"/></SOLVERINFO>"#),
     ] {
-        assert_eq!(warnings(|| assert_eq!(state(&case().edited(&[edit])), expected, "{edit:?}")), "");
+        assert_eq!(warnings(|| assert_eq!(state(&case().edited(&[edit])), expected, "{edit:?}")), usual);
     }
 }
 

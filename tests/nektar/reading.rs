@@ -60,9 +60,10 @@ fn nektars_reading_is_followed() {
 fn meshes() {
     let compressed = Mesh { compressed: true, ..square() };
     let mixed = Mesh { shapes: Shapes::Mixed, distortion: 0.15, ..square() };
+    let finer = |input: Input| input.edit(r#"NUMMODES="9""#, r#"NUMMODES="13""#);
     check([
         (plain(), Same),
-        (plain().mesh(mixed), Same),
+        (finer(plain()).mesh(mixed), Same),
         (vertices(r#"ZROT="0.3""#), Same),
         (vertices(r#"XSCALE="1.2" YMOVE="0.5" ZROT="-PI/3""#), Same),
         (plain().insulated().mesh(compressed).edit("<VERTEX ", r#"<VERTEX ZROT="0.3" "#), Same),
@@ -74,7 +75,7 @@ fn meshes() {
             problem("Advection", "DisContinuous", "RungeKutta::4").edit(">0 1 2 3<", ">3 2 1 0<"),
             Differs("back to front"),
         ),
-        (plain().exact_boundary().mesh(Mesh { scramble: 1, ..mixed }), Same),
+        (finer(plain()).exact_boundary().mesh(Mesh { scramble: 1, ..mixed }), Same),
     ]);
 }
 

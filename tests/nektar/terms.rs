@@ -78,6 +78,15 @@ fn boundaries() {
 }
 
 #[test]
+fn initial_data() {
+    check([
+        (plain().edit(START, "sin(PI*x)*sin(PI*y)"), Same),
+        (plain().edit(START, "x"), Differs("the initial data jumps")),
+        (plain().insulated().edit(START, "x > 0"), Differs("the initial data jumps")),
+    ]);
+}
+
+#[test]
 fn the_last_step() {
     check([
         (plain().parameters("FinTime = 0.2"), Same),

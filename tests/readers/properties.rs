@@ -32,9 +32,10 @@ fn smooth() -> impl Strategy<Value = String> {
     })
 }
 
-/// The pieces of a session, between any two of which white space or a comment may stand.
+/// The pieces of a session, between any two of which white space or a comment may stand. A comment would end
+/// `TimeStep = 1`, which is a whole definition.
 const PIECES: &str = "<NEKTAR>|<CONDITIONS>|<TIMEINTEGRATIONSCHEME>|<METHOD>|IMEX|</METHOD>|<ORDER>|2|</ORDER>|\
-    </TIMEINTEGRATIONSCHEME>|<PARAMETERS>|<P>|NumSteps|=|8|</P>|<P>|TimeStep|=|1|/|NumSteps|</P>|</PARAMETERS>|\
+    </TIMEINTEGRATIONSCHEME>|<PARAMETERS>|<P>|NumSteps|=|8|</P>|<P>|TimeStep|=|1/|NumSteps|</P>|</PARAMETERS>|\
     <VARIABLES>|<V ID='0'>|u|</V>|</VARIABLES>|<FUNCTION NAME='f'>|<E VAR='u' VALUE='u<1'/>|</FUNCTION>|\
     <EVENTS>|<EVENT WHEN='u'/>|</EVENTS>|</CONDITIONS>|</NEKTAR>";
 

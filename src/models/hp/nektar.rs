@@ -8,10 +8,11 @@ use std::fmt::Display;
 use super::Result;
 use super::boundary::Boundaries;
 use super::equation::Kind;
-use super::functions::{COORDINATES, TIME};
+use super::functions::{COORDINATES, Evaluate, Function, TIME};
+use super::mesh::{Mesh, Point, Side};
 use super::operators::Stepping;
 use super::reader::{Datum, Reader, Role};
-use super::space::Projection;
+use super::space::{Neighbour, Projection};
 use crate::session::{Location, Parameters, TimeSettings};
 use crate::{Part, TimeIntegrationScheme};
 
@@ -36,6 +37,10 @@ const METHODS: [&str; 14] = [
 const TENSOR: [&str; 2] = ["d00", "d11"];
 /// Fractions of a step that are closer than this are the same time.
 const SAME_TIME: f64 = 1e-6;
+/// Data is sampled this fraction of the way from a corner to the middle of its element, to be on that element's side.
+const INSET: f64 = 1e-6;
+/// Initial data jumps if its two sides differ by this fraction of its size. The tails of a pulse differ by less.
+const JUMP: f64 = 0.01;
 
 /// A session as it has been read.
 pub(super) struct Problem<'a> {
@@ -44,7 +49,11 @@ pub(super) struct Problem<'a> {
     pub scheme: &'a TimeIntegrationScheme,
     pub stepping: Stepping,
     pub time: &'a TimeSettings,
-    pub dimension: usize,
+    pub mesh: &'a Mesh,
+    /// The quadrature points.
+    pub points: &'a [Point],
+    /// The initial data of each variable.
+    pub initial: &'a [Option<Function>],
     /// Where `<FORCING>` is, unless it adds up to zero.
     pub forcing: Option<&'a Location>,
     pub boundaries: &'a Boundaries,
@@ -75,6 +84,7 @@ impl Problem<'_> {
             self.compare_forcing();
             self.compare_boundaries();
             self.compare_last_step();
+            self.compare_initial_data()?;
         }
         Ok(())
     }
@@ -118,13 +128,13 @@ impl Problem<'_> {
         let mut settings = Vec::new();
         if equation.diffusion.is_some() {
             settings.push("epsilon");
-            settings.extend(&TENSOR[..self.dimension]);
+            settings.extend(&TENSOR[..self.mesh.dimension]);
         }
         session.warn_of_nektar_reading(&settings, &expressions)?;
         for datum in data {
             let mut slots = compiler.dependencies(datum.expr).into_iter();
-            if let Some(slot) = slots.find(|slot| (self.dimension..TIME).contains(slot)) {
-                let (name, dimension) = (COORDINATES[slot], self.dimension);
+            if let Some(slot) = slots.find(|slot| (self.mesh.dimension..TIME).contains(slot)) {
+                let (name, dimension) = (COORDINATES[slot], self.mesh.dimension);
                 let message =
                     format!("`{name}` is 0 here, but Nektar++ leaves it undefined on a {dimension}D mesh");
                 session.warn(datum.source.location(), message);
@@ -252,6 +262,53 @@ impl Problem<'_> {
         }
     }
 
+    /// Nektar++ projects the data on each element, and then keeps one element's coefficient of each shared mode.
+    fn compare_initial_data(&self) -> Result<()> {
+        let Reader { session, equation, .. } = self.reader;
+        if equation.projection == Projection::Discontinuous {
+            return Ok(());
+        }
+        for (data, neighbours) in self.initial.iter().zip(&self.boundaries.neighbours) {
+            if let Some(side) = data.as_ref().and_then(|data| self.largest_jump(data, neighbours))
+                && let Some(function) = session.function("InitialConditions")?
+            {
+                let message = format!(
+                    "the initial data jumps at {}, and Nektar++ makes it continuous otherwise, with an error across \
+                     a whole element",
+                    self.mesh.describe(side)
+                );
+                session.warn(function.location(), message);
+            }
+        }
+        Ok(())
+    }
+
+    /// The shared or periodic side at which `data` jumps most, if it does at any.
+    fn largest_jump(&self, data: &Function, neighbours: &[Vec<Neighbour>]) -> Option<Side> {
+        let at_ends = |side: Side| {
+            // This reference point is inside every shape.
+            let middle = self.mesh.map(&self.mesh.elements[side.element], [-0.25; 2])[0];
+            let inset = |end: Point| [0, 1].map(|d| end[d] + INSET * (middle[d] - end[d]));
+            self.mesh.ends(side).map(|end| data.at(Evaluate::Value, inset(end), self.time.start))
+        };
+        let mut largest = (0.0, None);
+        for side in self.mesh.all_sides() {
+            let [start, end] = at_ends(side);
+            if let Neighbour::Element(other) = neighbours[side.element][side.index] {
+                // The two elements run along the side in opposite directions.
+                let [other_start, other_end] = at_ends(other);
+                let jump = (start - other_end).abs().max((end - other_start).abs());
+                if jump > largest.0 {
+                    largest = (jump, Some(side));
+                }
+            }
+        }
+        let (jump, side) = largest;
+        let values = self.points.iter().map(|&point| data.at(Evaluate::Value, point, self.time.start).abs());
+        let size = values.fold(0.0, f64::max);
+        side.filter(|_| jump > JUMP * size)
+    }
+
     /// Whether the right-hand side is ever evaluated at an earlier time than before.
     fn goes_back_in_time(&self) -> bool {
         let tableaux = self.scheme.phases().iter().map(|phase| phase.tableau());
@@ -268,7 +325,7 @@ impl Problem<'_> {
     /// The entries of the diffusion tensor that are not 1, each with its definition.
     fn anisotropy(&self) -> impl Iterator<Item = (&str, &Location)> {
         let matters = |name: &&str| self.diffuses() && self.parameters.get(name) != Some(1.0);
-        let names = TENSOR.into_iter().take(self.dimension).filter(matters);
+        let names = TENSOR.into_iter().take(self.mesh.dimension).filter(matters);
         names.filter_map(|name| Some((name, self.parameters.location(name)?)))
     }
 

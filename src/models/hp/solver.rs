@@ -84,7 +84,9 @@ impl Solver {
             scheme,
             stepping,
             time: &time,
-            dimension: grid.mesh.dimension,
+            mesh: &grid.mesh,
+            points: &grid.points,
+            initial: &initial,
             forcing: forcing.as_ref().and_then(|forcing| forcing.location.as_ref()),
             boundaries: &boundaries,
         };
