@@ -21,6 +21,9 @@ module glmstep
   integer(c_int), parameter :: GLMSTEP_BAD_CHECKPOINT = -6
   integer(c_int), parameter :: GLMSTEP_INTERNAL = -7
   integer(c_int), parameter :: GLMSTEP_RETRY = -100
+  integer(c_int), parameter :: GLMSTEP_LOG_WARNING = 1
+  integer(c_int), parameter :: GLMSTEP_LOG_INFO = 2
+  integer(c_int), parameter :: GLMSTEP_LOG_DEBUG = 3
   integer(c_int), parameter :: GLMSTEP_INPUT_VALUE = 0
   integer(c_int), parameter :: GLMSTEP_INPUT_DERIVATIVE = 1
   integer(c_int), parameter :: GLMSTEP_INPUT_EXPLICIT_DERIVATIVE = 2
@@ -51,6 +54,12 @@ module glmstep
   integer(c_int), parameter :: GLMSTEP_CROSS_RISING = 1
 
   abstract interface
+    integer(c_int) function glmstep_log_fn(context, level, message) bind(c)
+      import
+      type(c_ptr), value :: context
+      integer(c_int), value :: level
+      type(c_ptr), value :: message
+    end function
     integer(c_int) function glmstep_term_fn(context, t, lengths, y, out) bind(c)
       import
       type(c_ptr), value :: context
@@ -178,6 +187,17 @@ module glmstep
     integer(c_int) function glmstep_reset(handle) bind(c)
       import
       type(c_ptr), value :: handle
+    end function
+    integer(c_int) function glmstep_set_log(handle, function, context) bind(c)
+      import
+      type(c_ptr), value :: handle
+      procedure(glmstep_log_fn) :: function
+      type(c_ptr), value :: context
+    end function
+    integer(c_int) function glmstep_set_log_level(handle, level) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_int), value :: level
     end function
     integer(c_int) function glmstep_set_scheme(handle, name) bind(c)
       import

@@ -1,9 +1,10 @@
 // glmstep: general linear methods for time integration. Generated from src/capi by `make header`; do not edit.
 //
 // Create a handle, set a scheme and operators, call glmstep_start, and then glmstep_step or glmstep_integrate.
-// The glmstep_set_* and glmstep_use_* functions, but for glmstep_set_state, come before the start.
+// The glmstep_set_* and glmstep_use_* functions, but for glmstep_set_state and the log, come before the start.
 //
-// - A function returns a status. Below zero is an error, and glmstep_message says why.
+// - A function returns a status. Below zero is an error, and glmstep_message says why. Warnings go to the
+//   function given to glmstep_set_log.
 // - A vector is an array of pointers, one to each variable; variable k has lengths[k] values. In a callback they
 //   point into the library's own buffers, one variable after another, and hold until it returns.
 // - Positions count from 0, through all variables. Strings are terminated UTF-8.
@@ -54,6 +55,15 @@
 
 // From an operator: a smaller step may succeed. From a fixed step: it failed in such a way.
 #define GLMSTEP_RETRY -100
+
+// Something that may make the result other than was meant.
+#define GLMSTEP_LOG_WARNING 1
+
+// The start of a solution.
+#define GLMSTEP_LOG_INFO 2
+
+// Rejected steps, events and the like.
+#define GLMSTEP_LOG_DEBUG 3
 
 // An input of a general linear method: y, some steps back.
 #define GLMSTEP_INPUT_VALUE 0
@@ -149,6 +159,9 @@ typedef struct glmstep_matrix glmstep_matrix;
 // A scheme, an equation and their solution.
 typedef struct glmstep_integrator *glmstep_handle;
 
+// Gets a message with its `GLMSTEP_LOG_*`. The text holds until it returns, and its status is not used.
+typedef int (*glmstep_log_fn)(void *context, int level, const char *message);
+
 // Writes all of `out` = f(t, y).
 typedef int (*glmstep_term_fn)(void *context,
                                double t,
@@ -242,6 +255,13 @@ const char *glmstep_message(glmstep_handle handle);
 
 // Drops the solution and keeps the settings, which may then be changed.
 int glmstep_reset(glmstep_handle handle);
+
+// `function` gets the warnings that calls on this handle give, on the calling thread. It may be set at any time; set
+// it first, since reading a scheme may warn. Without it they are dropped: the library never prints.
+int glmstep_set_log(glmstep_handle handle, glmstep_log_fn function, void *context);
+
+// The log function gets the messages up to this `GLMSTEP_LOG_*`. The default is `GLMSTEP_LOG_WARNING`.
+int glmstep_set_log_level(glmstep_handle handle, int level);
 
 // The scheme "METHOD:VARIANT:ORDER:P1,P2", one with a single name such as "IMEXOrder2", or the one in a .toml file.
 int glmstep_set_scheme(glmstep_handle handle, const char *name);
@@ -452,11 +472,13 @@ int glmstep_set_outputs(glmstep_handle handle,
                         glmstep_monitor_fn function,
                         void *context);
 
-// `function` writes the longest step that the host allows from here, such as its CFL limit: the same on all ranks.
+// `function` writes the longest step that the host allows from here, such as its CFL limit. With many ranks the least
+// counts.
 int glmstep_set_step_limit(glmstep_handle handle, glmstep_measure_fn function, void *context);
 
 // Watches for the zeros of `count` indicators, each with a `GLMSTEP_CROSS_*`. With many ranks their sums count.
-// `handler` may return `GLMSTEP_STOP` or `GLMSTEP_RESTART`; if it is null, events are only recorded.
+// `handler` may return `GLMSTEP_STOP` or `GLMSTEP_RESTART`; if it is null, events are only recorded. If it writes a
+// value that is not finite, the integration fails and that value is dropped.
 int glmstep_set_events(glmstep_handle handle,
                        size_t count,
                        const int *directions,
@@ -505,7 +527,8 @@ int glmstep_view_state(glmstep_handle handle, size_t variables, const double **v
 // Copies the state out.
 int glmstep_get_state(glmstep_handle handle, size_t variables, const size_t *lengths, double *const *values);
 
-// Replaces the state. The history restarts.
+// Replaces the state. The history restarts. A value that is not finite is refused, and nothing changes. With many
+// ranks all must call it, and it is refused on all or none.
 int glmstep_set_state(glmstep_handle handle, size_t variables, const size_t *lengths, const double *const *values);
 
 // Writes the solution at a time within the last step. It needs `glmstep_use_dense_output`.
@@ -525,8 +548,8 @@ int glmstep_event_count(glmstep_handle handle, size_t *count);
 // The indicator and the time of the event with this `number`, in the order in which they happened.
 int glmstep_event(glmstep_handle handle, size_t number, size_t *index, double *t);
 
-// Replaces the file at `path`, atomically, by a checkpoint that carries `size` bytes of the host's own. With many
-// ranks each writes its own file.
+// Replaces the file at `path`, atomically, by a checkpoint that carries `size` bytes of the host's own. A file
+// that is no checkpoint is not replaced. With many ranks each writes its own file, and a failure is that rank's alone.
 int glmstep_checkpoint(glmstep_handle handle, const char *path, size_t size, const void *attachment);
 
 // Goes on from a checkpoint, bit for bit. Start the handle first, as the saved run was started but from any state.

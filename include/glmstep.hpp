@@ -102,6 +102,8 @@ public:
     template <class F> Integrator &projection(F f) { return set(glmstep_set_projection, std::move(f)); }
     // f(t, In y)
     template <class F> Integrator &monitor(F f) { return set(glmstep_set_monitor, std::move(f)); }
+    // f(level, const char *message)
+    template <class F> Integrator &log(F f) { return set(glmstep_set_log, std::move(f)); }
     // f(count, double *values)
     template <class F> Integrator &all_reduce(F f) { return set(glmstep_set_all_reduce, std::move(f)); }
 

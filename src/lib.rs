@@ -69,7 +69,7 @@ pub use operators::{
     Operators, Provides,
 };
 pub use scheme::{Catalogue, Family, SchemeError, SchemeName, TimeIntegrationScheme};
-pub use solution::{HistoryEntry, Options, Solution, replace_file};
+pub use solution::{HistoryEntry, Options, Solution, check_checkpoint_path, replace_file};
 pub use state::{Bound, Layout, State, Tolerance, Tolerances, as_complex, as_complex_mut};
 pub use system::{JacobianMismatch, Statistics, check_jacobian};
 pub use tableau::{Input, Part, Tableau};

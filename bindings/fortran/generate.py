@@ -17,7 +17,8 @@ OPTIONAL = {"glmstep_set_lifting": {"derivative"}, "glmstep_set_events": {"handl
 
 def declare(function, kind, name):
     optional = ", optional" if name in OPTIONAL.get(function, ()) else ""
-    if kind in ADDRESSES:
+    # A callback reads its text with glmstep_string.
+    if kind in ADDRESSES or (kind == "const char *" and function.endswith("_fn")):
         return f"type(c_ptr), value :: {name}"
     if kind in SCALARS:
         return f"{SCALARS[kind]}, value :: {name}"

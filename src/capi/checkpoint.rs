@@ -9,8 +9,8 @@ use super::handle::{Run, glmstep_handle, started};
 use super::status::{Failure, GLMSTEP_BAD_CHECKPOINT};
 use crate::replace_file;
 
-/// Replaces the file at `path`, atomically, by a checkpoint that carries `size` bytes of the host's own. With many
-/// ranks each writes its own file.
+/// Replaces the file at `path`, atomically, by a checkpoint that carries `size` bytes of the host's own. A file
+/// that is no checkpoint is not replaced. With many ranks each writes its own file, and a failure is that rank's alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn glmstep_checkpoint(
     handle: glmstep_handle,
@@ -37,7 +37,11 @@ pub unsafe extern "C" fn glmstep_checkpoint(
 pub unsafe extern "C" fn glmstep_restore(handle: glmstep_handle, path: *const c_char) -> c_int {
     handle.call(|host| {
         // SAFETY: `path` is null or a string.
-        let path = unsafe { text("path", path)? };
+        let path = unsafe { text("path", path) };
+        let path = match &mut host.run {
+            Some(run) => run.solution().agree(path, &mut host.operators)?,
+            None => path?,
+        };
         let run = started(host.run.take())?;
         // A rank without its file still takes part, so that the others hear of it.
         let mut file = File::open(path).map(BufReader::new);

@@ -6,6 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::callbacks::Tables;
 use super::hooks::HostHooks;
+use super::logging::Listener;
 use super::status::{Failure, GLMSTEP_INTERNAL, GLMSTEP_INVALID, GLMSTEP_OK, Result, invalid};
 use crate::drive::{Control, Integrator};
 use crate::session::Session;
@@ -28,6 +29,7 @@ pub(super) struct Host {
     pub session: Option<Session>,
     pub operators: Closures<'static>,
     pub hooks: HostHooks,
+    pub listener: Listener,
     pub tables: Tables,
     pub options: Options,
     pub control: Control,
@@ -77,12 +79,17 @@ impl glmstep_handle {
     pub(super) fn status(&self, work: impl FnOnce(&mut Host) -> Result<c_int>) -> c_int {
         let Some(integrator) = self.get() else { return GLMSTEP_INVALID };
         let result = match integrator.host.try_borrow_mut() {
-            Ok(mut host) => catch_unwind(AssertUnwindSafe(|| work(&mut host))).unwrap_or_else(|panic| {
-                host.run = None;
-                let reason =
-                    panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-                Err(Failure(GLMSTEP_INTERNAL, format!("a fault in glmstep: {}", reason.unwrap_or("unknown"))))
-            }),
+            Ok(mut host) => {
+                let listener = host.listener;
+                let caught = listener.during(|| catch_unwind(AssertUnwindSafe(|| work(&mut host))));
+                caught.unwrap_or_else(|panic| {
+                    host.run = None;
+                    let reason =
+                        panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+                    let reason = reason.unwrap_or("unknown");
+                    Err(Failure(GLMSTEP_INTERNAL, format!("a fault in glmstep: {reason}")))
+                })
+            }
             Err(_) => Err(invalid("a callback cannot use the handle that called it")),
         };
         result.unwrap_or_else(|Failure(status, message)| {

@@ -87,10 +87,11 @@ impl<O> Hooks<O> for HostHooks {
 
     fn try_step_limit(
         &mut self,
-        _: &mut O,
+        operators: &mut O,
         solution: &Solution,
     ) -> std::result::Result<Option<f64>, OperatorError> {
-        let Some(step_limit) = &self.step_limit else { return Ok(None) };
+        // The default method tells the integrator that no rank has a limit, which saves it a sum.
+        let Some(step_limit) = &self.step_limit else { return Ok(self.step_limit(operators, solution)) };
         let mut limit = [f64::NAN];
         check("step limit", step_limit(solution.time(), solution.state(), &mut limit))?;
         Ok(Some(limit[0]))
@@ -167,7 +168,8 @@ pub unsafe extern "C" fn glmstep_set_outputs(
     })
 }
 
-/// `function` writes the longest step that the host allows from here, such as its CFL limit: the same on all ranks.
+/// `function` writes the longest step that the host allows from here, such as its CFL limit. With many ranks the least
+/// counts.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn glmstep_set_step_limit(
     handle: glmstep_handle,
@@ -180,7 +182,8 @@ pub unsafe extern "C" fn glmstep_set_step_limit(
 }
 
 /// Watches for the zeros of `count` indicators, each with a `GLMSTEP_CROSS_*`. With many ranks their sums count.
-/// `handler` may return `GLMSTEP_STOP` or `GLMSTEP_RESTART`; if it is null, events are only recorded.
+/// `handler` may return `GLMSTEP_STOP` or `GLMSTEP_RESTART`; if it is null, events are only recorded. If it writes a
+/// value that is not finite, the integration fails and that value is dropped.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn glmstep_set_events(
     handle: glmstep_handle,

@@ -12,6 +12,8 @@ mod status;
 
 mod handle;
 
+mod logging;
+
 mod scheme;
 
 mod callbacks;

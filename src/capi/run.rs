@@ -54,13 +54,19 @@ impl Variables<'_> {
 impl Host {
     fn start(&mut self, t: f64, state: Result<State>) -> Result {
         self.run = None;
-        let input = self.scheme().cloned().and_then(|scheme| Ok((scheme, state?)));
+        let is_driven = self.has_step || self.options.is_adaptive();
+        let input = self.scheme().cloned().and_then(|scheme| {
+            if is_driven {
+                self.control.check()?;
+            }
+            Ok((scheme, state?))
+        });
         let agreed = self.agree_with_other_ranks(input.is_err());
         let (scheme, state) = input?;
         agreed?;
         self.tables.fit(state.layout());
         let solution = Solution::with_options(&scheme, t, state, self.options.clone(), &mut self.operators)?;
-        self.run = Some(if self.has_step || solution.is_adaptive() {
+        self.run = Some(if is_driven {
             Run::Driven(Integrator::new(solution, self.control.clone())?)
         } else {
             Run::Stepped(solution)
@@ -74,7 +80,10 @@ impl Host {
         if !self.operators.provides().contains(Provides::ALL_REDUCE) {
             return Ok(());
         }
-        let own = [("a step", usize::from(self.has_step))].into_iter().chain(self.hooks.counts());
+        let settings =
+            [("a step", self.has_step), ("the failure check waived", self.options.waive_failure_check)];
+        let own =
+            settings.map(|(name, is_set)| (name, usize::from(is_set))).into_iter().chain(self.hooks.counts());
         let (names, counts): (Vec<_>, Vec<_>) = own.map(|(name, count)| (name, count as f64)).unzip();
         let mut sums = vec![1.0, f64::from(refused)];
         sums.extend(counts.iter().flat_map(|&count| [count, count * count]));
@@ -199,7 +208,8 @@ pub unsafe extern "C" fn glmstep_get_state(
     })
 }
 
-/// Replaces the state. The history restarts.
+/// Replaces the state. The history restarts. A value that is not finite is refused, and nothing changes. With many
+/// ranks all must call it, and it is refused on all or none.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn glmstep_set_state(
     handle: glmstep_handle,
@@ -208,9 +218,12 @@ pub unsafe extern "C" fn glmstep_set_state(
     values: *const *const f64,
 ) -> c_int {
     // SAFETY: the arrays are as for `glmstep_start`. They may be views of the state, so they are copied first.
-    handle.solve(|solution, _| unsafe {
-        let state = Variables::new(variables, lengths, values)?.fitting(solution.layout())?.read()?;
-        Ok(solution.state_mut().copy_from_slice(state.values()))
+    let read =
+        |layout: &Layout| unsafe { Variables::new(variables, lengths, values) }?.fitting(layout)?.read();
+    handle.solve(|solution, operators| match read(solution.layout()) {
+        Ok(state) => Ok(solution.set_state(state.values(), operators)?),
+        // The other ranks wait in `set_state` to hear of it.
+        Err(failure) => solution.agree(Err(failure), operators),
     })
 }
 
@@ -225,9 +238,11 @@ pub unsafe extern "C" fn glmstep_interpolate(
 ) -> c_int {
     // SAFETY: as in `glmstep_get_state`.
     handle.solve(|solution, operators| unsafe {
-        let variables = Variables::new(variables, lengths, values.cast())?.fitting(solution.layout())?;
         let mut state = vec![0.0; solution.state().len()];
-        solution.interpolate(t, &mut state, operators)?;
+        // This comes first, since other ranks may be waiting for its calls of the operators.
+        let interpolated = solution.interpolate(t, &mut state, operators);
+        let variables = Variables::new(variables, lengths, values.cast())?.fitting(solution.layout())?;
+        interpolated?;
         Ok(variables.write(&state, solution.layout()))
     })
 }

@@ -109,7 +109,7 @@ impl Control {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let bounds = [("step", self.step), ("smallest step", self.min_step), ("largest step", self.max_step)];
         for (what, step) in bounds {
             if let Some(step) = step.filter(|step| !(*step > 0.0 && step.is_finite())) {

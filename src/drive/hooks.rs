@@ -1,5 +1,7 @@
 //! Where a caller takes part in an integration: monitors, output, a step limit and events.
 
+use std::cell::Cell;
+
 use super::Warning;
 use crate::error::OperatorError;
 use crate::operators::OperatorResult;
@@ -82,8 +84,9 @@ pub trait Hooks<O> {
     fn output(&mut self, t: f64, y: &[f64]) {}
 
     /// The longest step that the host allows from here, such as its CFL limit. It bounds a fixed step too.
-    /// With many ranks it must be the same on all, and anything but `None` costs an all-reduce.
+    /// With many ranks the least counts, and hooks that implement this or its `try_` form cost an all-reduce a step.
     fn step_limit(&mut self, operators: &mut O, solution: &Solution) -> Option<f64> {
+        LACKS_STEP_LIMIT.set(true);
         None
     }
 
@@ -174,9 +177,6 @@ pub trait Hooks<O> {
     }
 
     /// [`step_limit`](Self::step_limit) that can fail.
-    ///
-    /// With many ranks, a failure reaches the other ranks through an all-reduce, which a rank that returns `Ok(None)`
-    /// skips. So if the hook can fail, return `Ok(Some(f64::INFINITY))` for "no limit".
     fn try_step_limit(
         &mut self,
         operators: &mut O,
@@ -201,6 +201,26 @@ pub trait Hooks<O> {
         y: &mut [f64],
     ) -> Result<Action, OperatorError> {
         Ok(self.handle(operators, index, t, y))
+    }
+}
+
+thread_local! {
+    /// Set by the default [`Hooks::step_limit`], whose `None` cannot otherwise be told from a host's own.
+    static LACKS_STEP_LIMIT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The host's step limit, which is infinite where it sets none now. `None` if the hooks have no such method.
+///
+/// Only in that case can the ranks do without a sum, since a host's method may fail or set a limit on one rank alone.
+pub(super) fn ask_step_limit<O>(
+    hooks: &mut dyn Hooks<O>,
+    operators: &mut O,
+    solution: &Solution,
+) -> Option<Result<f64, OperatorError>> {
+    LACKS_STEP_LIMIT.set(false);
+    match hooks.try_step_limit(operators, solution) {
+        Ok(None) if LACKS_STEP_LIMIT.get() => None,
+        answer => Some(answer.map(|limit| limit.unwrap_or(f64::INFINITY))),
     }
 }
 

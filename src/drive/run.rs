@@ -2,7 +2,7 @@
 
 use super::control::{Control, next_beyond};
 use super::heading::resolution;
-use super::hooks::{Action, Hooks};
+use super::hooks::{Action, Hooks, ask_step_limit};
 use crate::error::{Cause, Error, OperatorError, Outcome, Result, fail};
 use crate::operators::{OperatorResult, Operators};
 use crate::solution::{Assessment, Sampling, Solution};
@@ -92,22 +92,25 @@ impl<O: Operators> Run<'_, O> {
     /// The longest step that the host and the settings allow.
     pub fn max_step(&mut self) -> Result<f64> {
         let max_step = self.control.max_step.unwrap_or(f64::INFINITY);
-        // A rank without the limit would take another step, and so call other operators. So all first meet in a sum.
-        let share = |run: &mut Self, result: OperatorResult| {
+        let Some(answer) = ask_step_limit(self.hooks, self.operators, self.solution) else {
+            return Ok(max_step);
+        };
+        // A rank with another limit would take another step, and so call other operators. So all take the least, in
+        // sums that also share a failure. Positive numbers are ordered as their bits are.
+        let share = |run: &mut Self, answer: Result<f64, OperatorError>| {
             run.with_error_context(|run| {
-                run.check("step_limit", result.map_err(OperatorError::into_fatal))?;
-                run.solution.sum(&mut [], run.operators)
+                let own = answer.as_ref().map_or(f64::INFINITY, |&limit| limit);
+                run.check("step_limit", answer.map(drop).map_err(OperatorError::into_fatal))?;
+                Ok(f64::from_bits(run.solution.least(own.to_bits(), run.operators)?).min(max_step))
             })
         };
-        match self.hooks.try_step_limit(self.operators, self.solution) {
-            Ok(None) => Ok(max_step),
-            Ok(Some(limit)) if limit > 0.0 => share(self, Ok(())).map(|()| limit.min(max_step)),
-            Ok(Some(limit)) => {
+        match answer {
+            Ok(limit) if limit.is_nan() || limit <= 0.0 => {
                 let reason = format!("{limit} at t = {} is not above zero", self.solution.time());
                 _ = share(self, Err(OperatorError::fatal(reason.clone())));
                 Err(Error::invalid("step limit", reason))
             }
-            Err(error) => share(self, Err(error)).map(|()| max_step),
+            answer => share(self, answer),
         }
     }
 

@@ -65,6 +65,8 @@ impl Run {
     }
 
     /// Writes the full state at the end, every `IO_CheckSteps` steps, and when the run is interrupted.
+    ///
+    /// A checkpoint that is there, and that the run does not restart from, is kept beside it. Any other file is refused.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Self {
         Self { checkpoint: Some(path.into()), ..self }
     }

@@ -1,9 +1,10 @@
 //! The time loop: one for every model and scheme, with or without sensitivities.
 
 use super::checkpoint::{self, Checkpoint};
+use super::claims::Claims;
 use super::model::Model;
 use super::observer::Observer;
-use super::output::{Paths, Writer};
+use super::output::{Origin, Paths, Writer};
 use super::plan::Plan;
 use super::{ByName, Monitor, Output, Position, Report, Result, Run, RunError, Sample, SampleKind, Snapshot};
 use crate::TimeIntegrationScheme;
@@ -69,22 +70,30 @@ impl<'a, M: Model, D: Driver<M>> Job<'a, M, D> {
         build_model: impl FnOnce() -> Result<M>,
         build_driver: impl FnOnce(Integrator, &mut M) -> Result<D>,
     ) -> Result<Self> {
-        let paths = Paths::new::<M>(&options.outputs)?;
-        let others = [&options.files[..], &options.outputs, &monitor.files()?].concat();
-        let checkpoint =
-            options.checkpoint.as_ref().map(|path| Checkpoint::new(path, &others)).transpose()?;
+        let mut claims = Claims::new(&options.files);
+        let restart = options.restart.as_deref();
+        let checkpoint = options
+            .checkpoint
+            .as_ref()
+            .map(|path| Checkpoint::new(path, restart, &mut claims))
+            .transpose()?;
+        let paths = Paths::new::<M>(&options.outputs, &mut claims)?;
+        monitor.files()?.iter().try_for_each(|path| claims.add(path))?;
         let mut model = build_model()?;
         let plan = Plan::new(session, scheme, &mut model)?;
         let mut integrator = plan.start(scheme, &mut model)?;
-        if let Some(path) = &options.restart {
-            integrator = checkpoint::restore(path, integrator, &mut model, &plan)?;
+        let mut origin = Origin::Session;
+        if let Some(path) = restart {
+            let marks;
+            (integrator, marks) = checkpoint::restore(path, integrator, &mut model, &plan)?;
+            origin = Origin::Checkpoint(marks);
         }
         let driver = build_driver(integrator, &mut model)?;
         let solution = driver.integrator().solution();
         monitor.start(&Snapshot::new(&model, solution))?;
         let start =
             Sample { kind: SampleKind::Step, time: solution.time(), state: solution.state(), step: 0.0 };
-        let writer = Writer::open(paths, &model, &plan, &start, options.restart.is_some())?;
+        let writer = Writer::open(paths, claims, &model, &plan, &start, origin)?;
         monitor.sample(&start);
         Ok(Self { model, driver, plan, monitor, writer, checkpoint, outputs: Vec::new() })
     }
@@ -127,6 +136,8 @@ impl<'a, M: Model, D: Driver<M>> Job<'a, M, D> {
                 log::info!("step {steps}: t = {time}");
             }
         }
+        let solution = self.driver.integrator().solution();
+        self.writer.push_field(&self.model, solution.time(), solution.state())?;
         self.save()
     }
 
@@ -150,10 +161,11 @@ impl<'a, M: Model, D: Driver<M>> Job<'a, M, D> {
 
     /// Writes the checkpoint, after the rows that a restart from it will count on.
     fn save(&mut self) -> Result<()> {
-        let (Some(checkpoint), Some(integrator)) = (&self.checkpoint, self.driver.checkpointable()) else {
+        let (Some(checkpoint), Some(integrator)) = (&mut self.checkpoint, self.driver.checkpointable())
+        else {
             return Ok(());
         };
-        self.writer.flush()?;
-        checkpoint.write(&mut self.model, integrator, &self.plan)
+        let marks = self.writer.mark()?;
+        checkpoint.write(&mut self.model, integrator, &self.plan, marks)
     }
 }

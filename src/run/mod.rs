@@ -14,6 +14,7 @@
 
 mod builder;
 mod checkpoint;
+mod claims;
 mod error;
 mod fingerprint;
 mod job;

@@ -15,7 +15,7 @@ use crate::models::hp::Field;
 /// [`Study`](super::Study) calls only `files` and `progress`.
 #[allow(unused_variables)]
 pub trait Monitor {
-    /// Before the model is built: checks and names the files that the monitor will write. None may be the checkpoint.
+    /// Before the model is built: checks and names the files that the monitor will write. The run may use none of them itself.
     fn files(&mut self) -> Result<Vec<PathBuf>> {
         Ok(Vec::new())
     }

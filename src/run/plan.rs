@@ -126,14 +126,19 @@ impl Plan {
 
     /// The plan with its step halved `level` times, or its tolerances divided by ten as often.
     pub fn refined(&self, level: u32) -> Self {
+        self.divided(2f64.powi(level as i32), TOLERANCE_RATIO.powi(level as i32))
+    }
+
+    /// The plan with its fixed step, or its tolerances, divided by these.
+    pub fn divided(&self, step_divisor: f64, tolerance_divisor: f64) -> Self {
         let mut plan = self.clone();
         let TimeSettings { rel_tol, abs_tol, abs_tol_of, .. } = &mut plan.settings;
         for tolerance in rel_tol.iter_mut().chain(abs_tol).chain(abs_tol_of.iter_mut().map(|one| &mut one.1))
         {
-            *tolerance /= TOLERANCE_RATIO.powi(level as i32);
+            *tolerance /= tolerance_divisor;
         }
         if !self.settings.is_adaptive() {
-            plan.step = self.step.map(|step| step / 2f64.powi(level as i32));
+            plan.step = self.step.map(|step| step / step_divisor);
         }
         plan
     }

@@ -1,11 +1,11 @@
 //! Saving a solution whole, and going on from there exactly.
 
-use std::io::{self, BufWriter, Read, Write};
-use std::path::Path;
+use std::io::{self, Read, Write};
 
 use super::format::{MAX_TEXT, Reader, Writer};
 use super::{Clock, Solution};
 use crate::error::{CheckpointError, Error, Result};
+use crate::linalg::all_finite;
 use crate::operators::Operators;
 use crate::state::{Damaged, Decoder, Encoder};
 
@@ -15,7 +15,8 @@ const HEADER: [&str; 5] =
 
 impl Solution {
     /// Writes everything that passes from step to step, and the caller's own `attachment`, such as parameters
-    /// that have changed. It is streamed, with no second copy of the state. See [`replace_file`] for files.
+    /// that have changed. It is streamed, with no second copy of the state. A state that is not finite is
+    /// refused. See [`replace_file`](crate::replace_file) for files.
     pub fn checkpoint(&self, out: &mut dyn Write, attachment: &[u8]) -> io::Result<()> {
         self.write_checkpoint(out, attachment, &[])
     }
@@ -51,6 +52,9 @@ impl Solution {
         attachment: &[u8],
         driver: &[f64],
     ) -> io::Result<()> {
+        if !all_finite(self.state()) {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, "the state is not finite"));
+        }
         let mut writer = Writer::new(out)?;
         writer.bytes(self.header().join("\n").as_bytes())?;
         writer.bytes(attachment)?;
@@ -67,12 +71,12 @@ impl Solution {
     ) -> Result<(Vec<u8>, Vec<f64>)> {
         self.validate_operators(operators)?;
         let read = self.read_own(input);
-        // All ranks have read the same step if each one's is the mean.
-        let (steps, statistics) = (self.steps() as f64, self.statistics());
-        let mut sums = [f64::from(read.is_err()), 1.0, steps];
-        let mut agree = self.sum(&mut sums, operators).is_ok() && sums[0] == 0.0;
-        let mut spread = [(steps * sums[1] - sums[2]).abs()];
-        agree &= self.sum(&mut spread, operators).is_ok() && spread == [0.0];
+        let statistics = self.statistics();
+        let mut objections = [f64::from(read.is_err())];
+        for own in [self.steps(), self.time().to_bits()] {
+            objections[0] += f64::from(self.least(own, operators).ok() != Some(own));
+        }
+        let agree = self.sum(&mut objections, operators).is_ok() && objections == [0.0];
         *self.engine.system_mut().statistics_mut() = statistics;
         read.and_then(|parts| if agree { Ok(parts) } else { Err(CheckpointError::RanksDisagree) })
             .map_err(Error::Checkpoint)
@@ -99,6 +103,9 @@ impl Solution {
             (0..reader.count(usize::MAX)?).try_for_each(|_| reader.value().map(|value| driver.push(value)))
         });
         reader.finish(loaded)?;
+        if !all_finite(self.state()) {
+            return Err(CheckpointError::Corrupt);
+        }
         Ok((attachment, driver))
     }
 
@@ -127,34 +134,4 @@ impl Solution {
         self.close_dense_output();
         self.engine.load(decoder, self.clock.time())
     }
-}
-
-/// Replaces the file at `path` by what `write` writes, atomically: a kill, a full disk or an error leaves the
-/// previous file whole.
-///
-/// The new contents go to `path` with `.partial` appended, reach the disk, and are then renamed.
-pub fn replace_file(
-    path: impl AsRef<Path>,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
-    // Through a symbolic link it is the file behind it that is replaced.
-    let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().to_owned());
-    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, "it exists and is not a regular file"));
-    }
-    let mut partial = path.clone().into_os_string();
-    partial.push(".partial");
-    let written = std::fs::File::create(&partial).and_then(|file| {
-        let mut out = BufWriter::new(file);
-        write(&mut out)?;
-        out.into_inner()?.sync_all()?;
-        std::fs::rename(&partial, &path)
-    });
-    if written.is_err() {
-        _ = std::fs::remove_file(&partial);
-    } else if let Some(folder) = path.parent() {
-        // Not every system can flush a folder, and the file is whole either way.
-        _ = std::fs::File::open(folder.join(".")).and_then(|folder| folder.sync_all());
-    }
-    written
 }

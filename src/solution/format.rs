@@ -7,7 +7,7 @@ use crc32fast::Hasher;
 use crate::error::CheckpointError;
 use crate::state::{Damaged, Decoder, Encoder};
 
-const MAGIC: &[u8; 8] = b"GLMSTEP\n";
+pub(super) const MAGIC: &[u8; 8] = b"GLMSTEP\n";
 const VERSION: u32 = 1;
 /// The most numbers in one block. Each block has a checksum, so no number is used before it is verified.
 const BLOCK: usize = 8192;

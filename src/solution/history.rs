@@ -44,9 +44,22 @@ impl Solution {
     /// The library evaluates the derivatives that it needs. States beyond the scheme's depth are ignored, and
     /// so a one-step scheme ignores all.
     pub fn seed_history(&mut self, past: &[(f64, &[f64])], operators: &mut dyn Operators) -> Result<()> {
-        let (now, size) = (self.time(), self.state().len());
+        let now = self.time();
         let h = past.first().map_or(1.0, |newest| now - newest.0);
-        let mut later = now;
+        let checked = self.check_past(past, h);
+        self.agree(checked, operators)?;
+        self.reinitialise(operators).map_err(|cause| self.failure(cause))?;
+        let (stepper, mut cx) = self.engine.split(operators, Span::new(now, h));
+        let outcome = stepper.seed(&mut cx, past)?.and_then(|()| cx.host.sum(&mut []));
+        outcome.map_err(|cause| self.failure(cause))?;
+        self.has_controlled_history &= self.properties().history == History::None;
+        Ok(())
+    }
+
+    /// Refuses `past` states that do not lead back in the direction of the step `h`, or do not fit.
+    fn check_past(&self, past: &[(f64, &[f64])], h: f64) -> Result<()> {
+        let size = self.state().len();
+        let mut later = self.time();
         for &(time, state) in past {
             if !(time.is_finite() && (later - time) / h > 0.0) {
                 let reason = format!("the time {time} does not lead further back from {later}");
@@ -58,11 +71,6 @@ impl Solution {
             }
             later = time;
         }
-        self.reinitialise(operators).map_err(|cause| self.failure(cause))?;
-        let (stepper, mut cx) = self.engine.split(operators, Span::new(now, h));
-        let outcome = stepper.seed(&mut cx, past)?.and_then(|()| cx.host.sum(&mut []));
-        outcome.map_err(|cause| self.failure(cause))?;
-        self.has_controlled_history &= self.properties().history == History::None;
         Ok(())
     }
 }

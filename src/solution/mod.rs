@@ -4,15 +4,17 @@ mod checkpoint;
 mod clock;
 mod dense;
 mod estimate;
+mod file;
 mod format;
 mod history;
 mod options;
+mod ranks;
 mod recording;
 
-pub use checkpoint::replace_file;
 pub(crate) use clock::Clock;
 pub(crate) use dense::Sampling;
 pub(crate) use estimate::{Assessment, Derivation};
+pub use file::{check_checkpoint_path, replace_file};
 pub use history::HistoryEntry;
 pub use options::Options;
 
@@ -140,18 +142,10 @@ impl Solution {
     /// from zero. If it fails, the solution is as it was, but for its dense output. With many ranks all must call it.
     pub fn reset(&mut self, t: f64, state: &[f64], operators: &mut dyn Operators) -> Result<()> {
         self.validate_operators(operators)?;
-        let (given, size) = (state.len(), self.equation().size);
-        let mut checked = Ok(());
-        if given != size {
-            checked = Err(Error::invalid("initial state", format!("it has {given} values, not {size}")));
-        }
-        let checked = checked.and_then(|()| check_initial_state(t, state, &self.equation().settings));
-        let mut refusals = [f64::from(checked.is_err())];
-        self.sum(&mut refusals, operators).map_err(|cause| self.failure(cause))?;
-        checked?;
-        if refusals != [0.0] {
-            return Err(Error::invalid("input", "it was refused on another rank"));
-        }
+        let checked = self
+            .check_length("initial state", state)
+            .and_then(|()| check_initial_state(t, state, &self.equation().settings));
+        self.agree(checked, operators)?;
         let mut before = Vec::new();
         self.save(&mut before);
         if let Err(error) = self.engine.reset(t, state, operators) {
@@ -165,6 +159,15 @@ impl Solution {
         self.estimator.set_order(self.scheme().order());
         self.close_dense_output();
         Ok(())
+    }
+
+    fn check_length(&self, what: &'static str, values: &[f64]) -> Result<()> {
+        let (given, size) = (values.len(), self.equation().size);
+        if given == size {
+            Ok(())
+        } else {
+            Err(Error::invalid(what, format!("it has {given} values, not {size}")))
+        }
     }
 
     /// Refuses a step of `dt` that cannot be taken.
@@ -304,6 +307,10 @@ impl Solution {
     pub fn interpolate(&mut self, t: f64, out: &mut [f64], operators: &mut dyn Operators) -> Result<()> {
         let size = self.state().len();
         if out.len() != size {
+            // The other ranks may be waiting for this one's calls of the operators.
+            if self.equation().is_distributed() {
+                self.interpolate(t, &mut vec![0.0; size], operators)?;
+            }
             return Err(Error::invalid("output", format!("it has {} values, the state {size}", out.len())));
         }
         let theta = match &self.dense {
@@ -369,7 +376,23 @@ impl Solution {
         self.engine.stepper().state()
     }
 
-    /// Mutable access to the state. Discards the multistep history, as [`restart`](Self::restart) does.
+    /// Replaces the state, and discards the multistep history. One that is not finite is refused, and the solution is
+    /// then as it was. With many ranks all must call it, and it is refused on all or none.
+    pub fn set_state(&mut self, state: &[f64], operators: &mut dyn Operators) -> Result<()> {
+        self.validate_operators(operators)?;
+        let checked = self.check_length("state", state).and_then(|()| {
+            match state.iter().position(|value| !value.is_finite()) {
+                Some(place) => Err(Error::invalid("state", format!("unknown {place} is {}", state[place]))),
+                None => Ok(()),
+            }
+        });
+        self.agree(checked, operators)?;
+        self.state_mut().copy_from_slice(state);
+        Ok(())
+    }
+
+    /// Mutable access to the state. Discards the multistep history, as [`restart`](Self::restart) does. A value that is
+    /// not finite fails the next step; [`set_state`](Self::set_state) refuses it at once.
     pub fn state_mut(&mut self) -> &mut [f64] {
         self.restart();
         self.engine.stepper_mut().state_mut()
@@ -450,11 +473,6 @@ impl Solution {
     ) -> (&'a [f64], Context<'a>) {
         let (stepper, cx) = self.engine.split(operators, Span::new(self.clock.time(), 0.0));
         (stepper.state(), cx)
-    }
-
-    /// Sums `values` over all ranks.
-    pub(crate) fn sum(&mut self, values: &mut [f64], operators: &mut dyn Operators) -> Outcome {
-        self.engine.system_mut().context(operators, Span::default()).host.sum(values)
     }
 
     pub(crate) fn needs_reinit(&self) -> bool {

@@ -22,7 +22,7 @@ pub struct Options {
     solver_tolerance: Option<f64>,
     threads: Option<usize>,
     pub(super) dense_output: bool,
-    pub(super) waive_failure_check: bool,
+    pub(crate) waive_failure_check: bool,
 }
 
 impl Options {
@@ -67,7 +67,7 @@ impl Options {
     }
 
     /// The most threads that a pass over the state may use; 1 turns them off. The default is one for each
-    /// processor, or 1 with many ranks. Results do not depend on it.
+    /// processor, or 1 with many ranks. Results do not depend on it. LAPACK always runs on the calling thread.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
@@ -81,6 +81,10 @@ impl Options {
     /// returned on its own rank only, and the caller must stop the others.
     pub fn waive_failure_check(self) -> Self {
         Self { waive_failure_check: true, ..self }
+    }
+
+    pub(crate) fn is_adaptive(&self) -> bool {
+        self.tolerances.is_some()
     }
 
     pub(super) fn settings(

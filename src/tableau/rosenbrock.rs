@@ -1,6 +1,6 @@
 //! Rosenbrock tableaux from matrices.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2};
 
 use super::validate::{check_count, check_lower, check_matrix, check_row};
 use super::{RosenbrockTableau, Tableau, TableauError};
@@ -34,14 +34,18 @@ impl RosenbrockTableau {
     ) -> Result<Self, TableauError> {
         check(("a", &a), ("c", &c), &m, &embedded)?;
         check_lower("c", &c, true)?;
-        // Row i of (I/γ − C) Γ = I.
+        // Row i of (I/γ − C) Γ = I. The sums cancel, and each row feeds the next, so their terms are fused.
         let mut gamma = Array2::<f64>::eye(m.len());
         for i in 0..m.len() {
-            let row = (&gamma.row(i) + &c.slice(s![i, ..i]).dot(&gamma.slice(s![..i, ..]))) * diagonal;
-            gamma.row_mut(i).assign(&row);
+            for j in 0..=i {
+                let sum = (0..i).fold(0.0, |sum, k| c[[i, k]].mul_add(gamma[[k, j]], sum));
+                gamma[[i, j]] = (gamma[[i, j]] + sum) * diagonal;
+            }
         }
+        // A product of matrices would round differently on each kind of processor.
+        let alpha = Array2::from_shape_fn(a.dim(), |(i, j)| a.row(i).dot(&gamma.column(j)));
         let embedded = embedded.map(|(weights, order)| (weights.dot(&gamma), order));
-        Self::new(a.dot(&gamma), gamma.clone(), m.dot(&gamma), order, embedded)
+        Self::new(alpha, gamma.clone(), m.dot(&gamma), order, embedded)
     }
 }
 

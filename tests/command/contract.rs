@@ -154,3 +154,17 @@ fn a_closed_pipe_is_no_failure() {
     assert!(output.status.success() && output.stderr.is_empty());
     assert_eq!(case.command("show nothing").stderr(writer).status().unwrap().code(), Some(2));
 }
+
+#[test]
+fn show_explains_a_condition_that_is_missed_at_the_order_itself() {
+    // Heun's method, with a second input that lags a step behind h y′. V forgets its error.
+    let case = ode("y(0) = 1");
+    let scheme = "format = 1\nmethod = 'Damped'\norder = 2\nstart_up = ['RungeKutta::2']\n[general]\ninputs = ['y[n]', 'z1']\n\
+                  a = [[], [1]]\nu = [[1, 0], [1, 0]]\nb = [[0.5, 0.5], [1, 0]]\nv = [[1, 0], [0, 0]]\n";
+    std::fs::write(case.path("damped.toml"), scheme).unwrap();
+    let text = case.text("show damped.toml");
+    assert!(
+        text.contains("Order           2\n  limited by    a local error in h^2 that does not accumulate"),
+        "{text}"
+    );
+}

@@ -214,6 +214,7 @@ fn a_checkpoint_that_does_not_fit_is_refused() {
 
 #[cfg(unix)]
 mod signals {
+    use std::os::unix::process::ExitStatusExt;
     use std::process::{Child, Command, Stdio};
     use std::time::Duration;
 
@@ -221,8 +222,14 @@ mod signals {
 
     /// Starts a run without end, and waits until it has made `file`.
     fn start(case: &Case, options: &str, file: &str) -> Child {
-        let mut command =
-            case.command(&format!("run @ --scheme AdamsBashforth::3 -P NumSteps=1e12 {options}"));
+        wait_for(
+            case.command(&format!("run @ --scheme AdamsBashforth::3 -P NumSteps=1e12 {options}")),
+            case,
+            file,
+        )
+    }
+
+    fn wait_for(mut command: Command, case: &Case, file: &str) -> Child {
         let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
         while !case.path(file).metadata().is_ok_and(|found| found.len() > 0) {
             assert!(child.try_wait().unwrap().is_none());
@@ -242,15 +249,59 @@ mod signals {
         assert!(resumed["variables"] == unbroken["variables"] && number(&resumed["steps"]) > 9.0);
     }
 
+    fn send(signal: &str, child: &Child) {
+        Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
+    }
+
     #[test]
-    fn ctrl_c_writes_the_checkpoint() {
+    fn a_signal_writes_the_checkpoint_and_then_ends_the_process() {
+        for (name, number) in [("INT", libc::SIGINT), ("TERM", libc::SIGTERM), ("USR1", libc::SIGUSR1)] {
+            let case = forced();
+            let child = start(&case, "--checkpoint saved --output y.csv", "y.csv");
+            send(name, &child);
+            let output = child.wait_with_output().unwrap();
+            assert_eq!(output.status.signal(), Some(number));
+            assert!(String::from_utf8(output.stderr).unwrap().contains("--restart saved"));
+            resumes(&case);
+        }
+    }
+
+    #[test]
+    fn a_hang_up_saves_the_run_unless_it_is_ignored() {
+        for (action, expected) in [("-", libc::SIGHUP), ("''", libc::SIGTERM)] {
+            let case = forced();
+            let words =
+                "run case.xml --scheme AdamsBashforth::3 -P NumSteps=1e12 --checkpoint saved -o y.csv";
+            let script = format!("trap {action} HUP; exec \"$0\" {words}");
+            let mut shell = Command::new("sh");
+            shell.args(["-c", &script, env!("CARGO_BIN_EXE_glmstep")]).current_dir(case.path(""));
+            let child = wait_for(shell, &case, "y.csv");
+            send("HUP", &child);
+            if expected == libc::SIGTERM || inherits_ignored_hang_up() {
+                send("TERM", &child);
+            }
+            let signal = child.wait_with_output().unwrap().status.signal();
+            assert!(signal == Some(expected) || inherits_ignored_hang_up());
+            resumes(&case);
+        }
+    }
+
+    /// Whether the tests themselves run under `nohup`.
+    fn inherits_ignored_hang_up() -> bool {
+        Command::new("sh").args(["-c", "kill -HUP $$"]).status().unwrap().success()
+    }
+
+    #[test]
+    fn a_second_signal_ends_a_run_that_cannot_finish_its_step() {
+        // Nobody reads the pipe, so the run waits to open it.
         let case = forced();
-        let child = start(&case, "--checkpoint saved --output y.csv", "y.csv");
-        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
-        let output = child.wait_with_output().unwrap();
-        assert_eq!(output.status.code(), Some(130));
-        assert!(String::from_utf8(output.stderr).unwrap().contains("--restart saved"));
-        resumes(&case);
+        Command::new("mkfifo").arg(case.path("pipe.csv")).status().unwrap();
+        let mut child = start(&case, "--checkpoint saved -o y.csv -o pipe.csv", "y.csv");
+        while child.try_wait().unwrap().is_none() {
+            send("TERM", &child);
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGTERM));
     }
 
     #[test]

@@ -52,6 +52,25 @@ fn runs_that_blow_up_are_reported_among_the_others() {
 fn no_order_is_read_from_round_off() {
     let study = ode("y(0) = 0; E y = 2*t; X y = t^2; FinTime = 1; TimeStep = 0.1").json("converge @");
     assert!(study["schemes"][0]["runs"].as_array().unwrap().iter().all(|run| run.get("order").is_none()));
+
+    // Round-off that adds up over many steps, that an unstable mode magnifies, and that outweighs a final zero.
+    let unstable =
+        "y(0) = 1/3; I y = 9*(y - cos(t)/3) - sin(t)/3; X y = cos(t)/3; FinTime = 2; TimeStep = 0.01";
+    let returning = "y(0) = 0; E y = cos(t); X y = sin(t); FinTime = PI; TimeStep = PI/100";
+    for case in [example("ode/kepler.xml"), ode(unstable), ode(returning)] {
+        let study = case.json("converge @ --scheme GaussLegendre(4) --scheme rk:8vr --levels 7");
+        for run in
+            study["schemes"].as_array().unwrap().iter().flat_map(|scheme| scheme["runs"].as_array().unwrap())
+        {
+            assert!(run.get("order").is_none_or(|order| (number(order) - 8.0).abs() < 1.0), "{run}");
+        }
+    }
+}
+
+#[test]
+fn a_reduced_order_is_still_shown() {
+    let study = example("ode/kaps.xml").json("converge @ --scheme IMEX:dirk:3:3,4 --levels 3");
+    near(last_order(&study["schemes"][0]), 2.0, 0.1, "the order");
 }
 
 #[test]

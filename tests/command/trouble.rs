@@ -28,3 +28,15 @@ fn messages_name_the_variable() {
         ode("FinTime = 365; RelTol = 1e-4; S(0) = 1; Z(0) = 1e-8; E S = -0.5*S*Z; E Z = 0.5*S*Z-0.1*Z");
     assert!(seed.warnings("--scheme RadauIIA(3)").contains("AbsTol_Z"));
 }
+
+#[test]
+fn an_event_that_gives_no_number_ends_the_run_before_it() {
+    for (value, stop) in [("0/0", "false"), ("1/0", "true")] {
+        let event = format!(
+            "<EVENTS><EVENT WHEN='t - 0.55' STOP='{stop}'><E VAR='y' VALUE='y*{value}'/></EVENT></EVENTS>"
+        );
+        let case = ode(&format!("y(0) = 1; E y = -y; TimeStep = 0.1; FinTime = 1; {event}"));
+        case.fails("run @ -o y.csv", 1, "event 0 gives the variable `y` a value that is not finite");
+        assert!(case.table("y.csv").1.concat().iter().all(|value| value.is_finite()));
+    }
+}

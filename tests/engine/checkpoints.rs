@@ -157,6 +157,22 @@ fn a_failed_write_leaves_the_previous_file_whole() {
 }
 
 #[test]
+fn a_checkpoint_replaces_nothing_better_than_itself() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, notes] = ["run.chk", "run.chk.partial"].map(|name| folder.path().join(name));
+    let mut operators = Closures::new().explicit(|_, y, out| out.copy_from_slice(y));
+    let mut solution = Solution::new(&"rk:4".parse().unwrap(), 0.0, [1.0], &mut operators).unwrap();
+    std::fs::write(&notes, "notes").unwrap();
+    assert!(replace_file(&notes, |out| solution.checkpoint(out, &[])).is_err());
+    replace_file(&path, |out| solution.checkpoint(out, &[])).unwrap();
+    let good = std::fs::read(&path).unwrap();
+    solution.state_mut()[0] = f64::NAN;
+    assert!(replace_file(&path, |out| solution.checkpoint(out, &[])).is_err());
+    assert_eq!([&path, &notes].map(|file| std::fs::read(file).unwrap()), [good, b"notes".into()]);
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
 fn a_state_of_many_blocks_is_restored() {
     let (scheme, y): (_, Vec<f64>) = (scheme("AdamsBashforth::2"), (0..20_000).map(f64::from).collect());
     let (mut operators, mut bytes) =

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use glmstep::drive::{Action, Control, Direction, Hooks, Integrator};
 use glmstep::{
-    Cause, Error, Imposition, Lifting, OperatorError, OperatorResult, Options, Solution, State,
-    TimeIntegrationScheme, Tolerances,
+    Cause, CheckpointError, Error, Imposition, Lifting, OperatorError, OperatorResult, Options, Solution,
+    State, TimeIntegrationScheme, Tolerances,
 };
 
 use crate::chain::{Chain, Fault, Form, distance, join, sample};
@@ -314,4 +314,75 @@ fn a_lifting_that_fails_on_one_rank_fails_on_all() {
             }
         });
     }
+}
+
+/// A step limit that a rank chooses by the time.
+struct Limit<F>(F);
+
+impl<O, F: Fn(f64) -> Option<f64>> Hooks<O> for Limit<F> {
+    fn step_limit(&mut self, _: &mut O, solution: &Solution) -> Option<f64> {
+        self.0(solution.time())
+    }
+
+    fn steers(&self) -> bool {
+        false
+    }
+}
+
+fn stepper(chain: &mut Chain, step: f64) -> Integrator {
+    let solution = Solution::new(&"IMEX::2".parse().unwrap(), 0.0, chain.state(), chain).unwrap();
+    Integrator::new(solution, Control::new().step(step)).unwrap()
+}
+
+#[test]
+fn the_least_step_limit_of_any_rank_counts() {
+    let limits = [Some(0.3), None, Some(0.015625), Some(0.0156251)];
+    on_ranks("local limits", &[0, 2, 1, 4], |rank| {
+        let mut chain = Chain::new(rank, Form::Solve);
+        let mut integrator = stepper(&mut chain, 0.1);
+        integrator.run_with(0.125, &mut chain, &mut Limit(|_| limits[rank.index])).unwrap();
+        assert_eq!(integrator.solution().steps(), 8);
+        let mut fails_alone = Limit(|t| (rank.index == 1 && t > 0.2).then_some(f64::NAN));
+        assert!(integrator.run_with(1.0, &mut chain, &mut fails_alone).is_err());
+        assert_eq!(integrator.solution().steps(), 9);
+    });
+}
+
+#[test]
+fn bad_input_to_a_running_solution_leaves_the_ranks_in_step() {
+    on_ranks("bad input between steps", &[4, 0, 3], |rank| {
+        let (mut chain, is_odd) = (Chain::new(rank, Form::Solve), rank.index == 2);
+        let (scheme, options) = ("RungeKutta::4".parse().unwrap(), Options::new().dense_output());
+        let mut solution = Solution::with_options(&scheme, 0.0, chain.state(), options, &mut chain).unwrap();
+        solution.step(0.1, &mut chain).unwrap();
+        let before = solution.state().to_vec();
+        for bad in [vec![f64::INFINITY; 6], vec![1.0; 5]] {
+            let state = if is_odd { bad } else { vec![1.0; before.len()] };
+            assert!(matches!(solution.set_state(&state, &mut chain), Err(Error::Invalid { .. })));
+            assert!(matches!(
+                solution.seed_history(&[(0.0, &state)], &mut chain),
+                Err(Error::Invalid { .. })
+            ));
+        }
+        let mut out = vec![0.0; before.len() + usize::from(is_odd)];
+        assert_eq!(solution.interpolate(0.05, &mut out, &mut chain).is_err(), is_odd);
+        assert_eq!(solution.state(), before);
+        solution.set_state(&before, &mut chain).unwrap();
+        solution.step(0.1, &mut chain).unwrap();
+    });
+}
+
+#[test]
+fn checkpoints_of_different_times_are_refused() {
+    on_ranks("mixed checkpoints", &[4, 0, 3], |rank| {
+        let mut chain = Chain::new(rank, Form::Solve);
+        let saved = [0.01, 0.02].map(|step| {
+            let (mut integrator, mut bytes) = (stepper(&mut chain, step), Vec::new());
+            integrator.run(2.0 * step, &mut chain).unwrap();
+            integrator.checkpoint(&mut bytes, &[]).unwrap();
+            bytes
+        });
+        let restored = stepper(&mut chain, 0.01).restore(&mut &saved[rank.index % 2][..], &mut chain);
+        assert!(matches!(restored, Err(Error::Checkpoint(CheckpointError::RanksDisagree))));
+    });
 }

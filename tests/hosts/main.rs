@@ -3,6 +3,7 @@
 mod agreement;
 mod bounds;
 mod chain;
+mod events;
 mod failures;
 mod reductions;
 mod world;

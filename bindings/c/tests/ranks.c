@@ -19,6 +19,12 @@ static int term(void *status, double t, const size_t *lengths, READS y, WRITES o
 
 static int monitor(void *odd, double t, const size_t *lengths, READS y) { return *(int *)odd && t > 0.5 ? GLMSTEP_STOP : GLMSTEP_OK; }
 
+// Gives each rank a limit of its own, or returns the status in its context.
+static int limit(void *status, double t, const size_t *lengths, READS y, double *out) {
+    *out = lengths[0] ? 0.5 : 0.0625;
+    return *(int *)status;
+}
+
 int main(int argc, char **argv) {
     int rank, status = GLMSTEP_OK;
     MPI_Init(&argc, &argv);
@@ -45,9 +51,26 @@ int main(int argc, char **argv) {
     CHECK(glmstep_integrate(h, 1) == GLMSTEP_STOP && statistic(h, "rejected") > 0 && (rank == 1 || error(h) < 1e-6));
 
     OK(glmstep_checkpoint(h, path, 0, NULL));
+    FAILS(glmstep_restore(h, odd ? NULL : path), GLMSTEP_INVALID, odd ? "null" : "another rank");
+    FAILS(glmstep_set_state(h, 2, lengths, odd ? NULL : INITIAL), GLMSTEP_INVALID, odd ? "null" : "another rank");
+    const double *spoilt[] = {FIRST, (double[]){NAN}};
+    FAILS(glmstep_set_state(h, 2, lengths, odd ? spoilt : INITIAL), GLMSTEP_INVALID, odd ? "NaN" : "another rank");
     OK(glmstep_restore(h, path));
     FAILS(glmstep_restore(h, odd ? "absent.chk" : path), GLMSTEP_BAD_CHECKPOINT, odd ? "absent.chk" : "ranks");
 
+    int limit_status = GLMSTEP_OK;
+    OK(glmstep_set_step_limit(h, limit, &limit_status));
+    OK(glmstep_set_max_step(h, odd ? NAN : 1));
+    FAILS(glmstep_start(h, 0, 2, lengths, INITIAL), GLMSTEP_INVALID, odd ? "largest step" : "another rank");
+    OK(glmstep_set_max_step(h, 1));
+    OK(glmstep_start(h, 0, 2, lengths, INITIAL));
+    CHECK(glmstep_integrate(h, 0.25) == GLMSTEP_OK && statistic(h, "steps") >= 4);
+    limit_status = odd ? GLMSTEP_FAILED : GLMSTEP_OK;
+    FAILS(glmstep_integrate(h, 1), GLMSTEP_FAILED, odd ? "step limit" : "another rank");
+    OK(glmstep_reset(h));
+
+    if (odd) OK(glmstep_waive_failure_check(h));
+    FAILS(glmstep_start(h, 0, 2, lengths, INITIAL), GLMSTEP_INVALID, "waived");
     OK(glmstep_waive_failure_check(h));
     OK(glmstep_start(h, 0, 2, lengths, INITIAL));
     uint64_t before = statistic(h, "reductions");

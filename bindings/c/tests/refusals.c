@@ -1,4 +1,4 @@
-// Misuse gets a status and a message, and so does a callback that fails.
+// Misuse gets a status and a message, and so does a callback that fails. Warnings go to the log.
 
 #include "check.h"
 
@@ -22,6 +22,15 @@ static int call_back_in(void *handle, double t, const size_t *lengths, READS y, 
 static int bad_monitor(void *context, double t, const size_t *lengths, READS y) { return 42; }
 static int bad_measure(void *context, double t, const size_t *lengths, READS y, double *out) { return 43; }
 static int bad_data(void *context, double t, size_t count, double *out) { return 44; }
+
+static int half_time(void *context, double t, const size_t *lengths, READS y, double *out) { return *out = t - 0.5, GLMSTEP_OK; }
+static int spoil(void *context, size_t index, double t, const size_t *lengths, WRITES y) { return y[1][0] = NAN, GLMSTEP_STOP; }
+
+// Counts the messages of each level.
+static int count_message(void *counts, int level, const char *message) {
+    ((int *)counts)[level] += level != GLMSTEP_LOG_WARNING || strstr(message, "within round-off");
+    return GLMSTEP_OK;
+}
 
 static void arguments(void) {
     glmstep_handle h = NULL;
@@ -105,7 +114,45 @@ static void failing_callbacks(void) {
     glmstep_destroy(other);
 }
 
+static void nothing_is_lost(void) {
+    glmstep_handle h = equation("RungeKutta::4");
+    OK(glmstep_set_step(h, 0.03));
+    OK(glmstep_set_events(h, 1, (int[]){GLMSTEP_CROSS_BOTH}, half_time, spoil, NULL));
+    OK(start(h));
+    INVALID(glmstep_set_state(h, 2, LENGTHS, (const double *[]){FIRST, (double[]){INFINITY}}), "unknown 2 is inf");
+    INVALID(glmstep_restore(h, NULL), "`path` is null");
+    FAILS(glmstep_integrate(h, 1), GLMSTEP_FAILED, "event 0 gives unknown 2");
+    CHECK(now(h) > 0.45 && error(h) < 1e-5);
+
+    char line[8] = "";
+    FILE *notes = fopen("notes.txt", "w+");
+    CHECK(notes && fputs("notes", notes) >= 0 && fclose(notes) == 0);
+    FAILS(glmstep_checkpoint(h, "notes.txt", 0, NULL), GLMSTEP_BAD_CHECKPOINT, "not a checkpoint");
+    CHECK((notes = fopen("notes.txt", "r")) && fgets(line, sizeof line, notes) && !strcmp(line, "notes") && fclose(notes) == 0);
+    glmstep_destroy(h);
+}
+
+static void each_handle_has_its_log(void) {
+    int counts[4] = {0};
+    glmstep_handle h = bare("rk:5dp"), other = bare("rk:5dp");
+    INVALID(glmstep_set_log(h, NULL, NULL), "null");
+    INVALID(glmstep_set_log_level(h, 9), "9");
+    OK(glmstep_set_log(h, count_message, counts));
+    OK(glmstep_set_tolerances(h, 1e-17, 1e-6));
+    OK(glmstep_set_tolerances(other, 1e-17, 1e-6));
+    OK(start(h));
+    OK(start(other));
+    CHECK(counts[GLMSTEP_LOG_WARNING] == 1 && counts[GLMSTEP_LOG_INFO] == 0);
+    OK(glmstep_set_log_level(h, GLMSTEP_LOG_INFO));
+    OK(start(h));
+    CHECK(counts[GLMSTEP_LOG_INFO] == 1 && counts[GLMSTEP_LOG_DEBUG] == 0);
+    glmstep_destroy(h);
+    glmstep_destroy(other);
+}
+
 int main(void) {
+    nothing_is_lost();
+    each_handle_has_its_log();
     arguments();
     failing_callbacks();
 }

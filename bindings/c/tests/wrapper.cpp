@@ -46,6 +46,13 @@ static void moves_and_checkpoints() {
     assert(second.restore("wrapper.chk") == "mesh" && second.time() == 0.5);
 }
 
+static void warnings() {
+    std::string heard;
+    Integrator integrator = square("rk:5dp");
+    integrator.log([&](int, const char *message) { heard = message; }).tolerances(1e-17, 1e-6).start(0, {{1}});
+    assert(heard.find("round-off") != std::string::npos);
+}
+
 static void lifting() {
     Integrator integrator = square("RungeKutta::4");
     int slopes = 0;
@@ -77,6 +84,7 @@ static void exceptions() {
 
 int main() {
     moves_and_checkpoints();
+    warnings();
     lifting();
     exceptions();
 }

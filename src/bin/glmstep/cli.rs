@@ -9,7 +9,8 @@ const AFTER_HELP: &str = "\
 A scheme is METHOD[:VARIANT[:ORDER[:P1,P2]]], as in IMEX::3 or rk:5dp; or one of Nektar++'s single strings,
 as in IMEXOrder2; or a stage count, as in 'RadauIIA(3)'; or a .toml file.
 
-Exit status: 0 done, 1 the integration failed, 2 bad input, 130 interrupted.";
+Exit status: 0 done, 1 the integration failed, 2 bad input. On Ctrl-C or SIGTERM a run saves itself
+and then dies by that signal, which a shell reports as 130 or 143.";
 
 /// Time integration by general linear methods, for Nektar++ session files
 #[derive(Debug, Parser)]
@@ -66,7 +67,7 @@ pub struct Run {
     /// Draw the solution
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
-    /// Write the full state at the end, every IO_CheckSteps steps, and on Ctrl-C
+    /// Write the full state at the end, every IO_CheckSteps steps, and on Ctrl-C or SIGTERM
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,
     /// Go on from a checkpoint to the end of the session's run

@@ -1,4 +1,4 @@
-//! The command's monitor: the progress bar, Ctrl-C and the picture of a run.
+//! The command's monitor: the progress bar, signals and the picture of a run.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -9,12 +9,13 @@ use glmstep::run::{Monitor, OutputFile, Position, Result, Sample, SampleKind, Sn
 use crate::cli::Files;
 use crate::plot::{self, Curve, MAX_CURVES};
 use crate::printout::general;
-use crate::terminal::{self, Progress};
+use crate::signals;
+use crate::terminal::Progress;
 
 pub struct Console<'a> {
     session: &'a Files,
     plot: Option<&'a Path>,
-    /// Whether the run has files to complete on Ctrl-C.
+    /// Whether the run has files to complete when it is told to end.
     writes_files: bool,
     progress: Option<Progress>,
     picture: Option<Picture>,
@@ -45,12 +46,14 @@ impl Monitor for Console<'_> {
         let file = plot::file(self.plot)?;
         self.picture =
             file.map(|file| Picture { file, curves: Vec::new(), start: None, step_sizes: Curve::default() });
-        Ok(self.plot.iter().map(PathBuf::from).collect())
+        // The shell may have sent the summary to one of the other files.
+        let summary = Some(Path::new("/dev/stdout")).filter(|path| path.is_file());
+        Ok(self.plot.into_iter().chain(summary).map(PathBuf::from).collect())
     }
 
     fn start(&mut self, start: &Snapshot) -> Result<()> {
         if self.writes_files || self.plot.is_some() {
-            terminal::catch_interrupts();
+            signals::catch();
         }
         let Some(picture) = &mut self.picture else { return Ok(()) };
         if start.variables.len() > MAX_CURVES {
@@ -77,11 +80,19 @@ impl Monitor for Console<'_> {
         if let Some(progress) = &mut self.progress {
             progress.advance(position);
         }
-        if terminal::is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if signals::is_received() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     fn finish(&mut self, end: &Snapshot, complete: bool) -> Result<()> {
         self.progress = None;
+        let drawn = self.draw(end, complete);
+        signals::release();
+        drawn
+    }
+}
+
+impl Console<'_> {
+    fn draw(&self, end: &Snapshot, complete: bool) -> Result<()> {
         let Some(Picture { file, curves, start, step_sizes }) = &self.picture else { return Ok(()) };
         let title = format!("{}: {}", self.session.title(), end.solution.scheme());
         let Some((start_time, start_field)) = start else {

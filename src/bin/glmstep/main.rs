@@ -1,5 +1,8 @@
 //! The `glmstep` command. It parses, prints and plots; `glmstep::run` does the rest.
 
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+mod affinity;
 mod cli;
 mod console;
 mod converge;
@@ -9,24 +12,27 @@ mod plot;
 mod printout;
 mod run;
 mod show;
+#[allow(unsafe_code)]
+mod signals;
 mod terminal;
 
 use std::process::ExitCode;
 
 use clap::Parser;
-use glmstep::run::{Result, RunError};
+use glmstep::run::Result;
 
 use crate::cli::{Cli, Command};
 
 fn main() -> ExitCode {
+    #[cfg(target_os = "linux")]
+    affinity::restore();
     let cli = Cli::parse();
     terminal::start_logging(cli.verbose);
-    let Err(error) = execute(&cli) else { return ExitCode::SUCCESS };
-    terminal::print_error(&error);
-    ExitCode::from(match error {
-        RunError::Interrupted(_) => terminal::INTERRUPTED,
-        _ if error.is_bad_input() => 2,
-        _ => 1,
+    let outcome = execute(&cli).inspect_err(terminal::print_error);
+    signals::pass_on().unwrap_or(match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is_bad_input() => ExitCode::from(2),
+        Err(_) => ExitCode::FAILURE,
     })
 }
 

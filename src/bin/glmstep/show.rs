@@ -2,6 +2,7 @@
 
 use glmstep::run::{OutputFile, Result, RunError};
 use glmstep::scheme::{Analysis, Phase};
+use glmstep::tableau::OrderCondition;
 use glmstep::{Input, Part, TimeIntegrationScheme};
 use ndarray::{ArrayView1, ArrayView2, Axis};
 use serde_json::{Value, json};
@@ -58,6 +59,15 @@ fn draw(file: &OutputFile, scheme: &TimeIntegrationScheme) -> Result<()> {
 fn properties(out: &mut Printout, analysis: &Analysis) {
     out.json["order"] = analysis.order.into();
     match &analysis.order_limited_by {
+        // The error lies in a component that V damps, so it costs one order less than usual.
+        Some(OrderCondition { order, condition, defect, .. }) if *order <= analysis.order => {
+            out.fact("Order", analysis.order);
+            let cause = format!("the condition {condition} is missed by {defect:.2e}");
+            out.fact(
+                "  limited by",
+                format_args!("a local error in h^{order} that does not accumulate: {cause}"),
+            );
+        }
         Some(condition) => {
             out.fact("Order", analysis.order);
             out.fact("  limited by", condition);

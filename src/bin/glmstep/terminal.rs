@@ -1,18 +1,15 @@
-//! The terminal: warnings, errors, the progress bar and Ctrl-C.
+//! The terminal: warnings, errors and the progress bar.
 
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use glmstep::run::Position;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use log::{Level, LevelFilter};
 
-/// The exit status by which shells report SIGINT.
-pub const INTERRUPTED: u8 = 130;
 /// A run gets a bar once it has taken this long.
 const BAR_DELAY: Duration = Duration::from_secs(1);
 /// The clock is read about this often, since a reading costs as much as a step of a small system.
@@ -47,24 +44,6 @@ pub fn print_error(error: &impl Display) {
 /// Text without the control characters by which a name from a file could steer the terminal.
 pub fn printable(text: impl Display) -> String {
     text.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
-}
-
-static INTERRUPT: AtomicBool = AtomicBool::new(false);
-
-/// From now on Ctrl-C lets the step under way end. A second one ends the process at once.
-pub fn catch_interrupts() {
-    let handler = || {
-        if INTERRUPT.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
-        }
-    };
-    if let Err(error) = ctrlc::set_handler(handler) {
-        log::warn!("Ctrl-C will end the run without saving it: {error}");
-    }
-}
-
-pub fn is_interrupted() -> bool {
-    INTERRUPT.load(Ordering::Relaxed)
 }
 
 /// A progress bar that appears only on a terminal, and only in a long run. Dropping it clears it.

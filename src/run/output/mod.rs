@@ -1,15 +1,26 @@
 //! The files that a run writes.
 
 mod csv;
+mod field_series;
+mod kind;
+mod time_series;
 mod vtu;
 mod writer;
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::fmt::Display;
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-pub use self::writer::{Paths, Writer};
+use serde::{Deserialize, Serialize};
+
+use self::kind::Kind;
+pub use self::writer::{Origin, Paths, Writer};
 use super::{Result, RunError};
+use crate::text::{follow_links, free_name};
+
+/// What is added to the name of a file that is kept beside the one that replaces it.
+pub const KEPT_SUFFIX: &str = "previous";
 
 /// A path that was found writable, so that a long run does not fail at its end for a mistyped one.
 #[derive(Clone, Debug)]
@@ -17,18 +28,38 @@ pub struct OutputFile(PathBuf);
 
 impl OutputFile {
     /// Tries the path, and leaves it as it was.
+    ///
+    /// If it ends in `.csv`, `.vtu`, `.pvd` or `.svg`, a file that is there must be of that kind, or empty.
     pub fn new(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let tried = match File::create_new(path) {
-            Ok(_) => std::fs::remove_file(path),
-            // Opening a pipe would wait for its reader, and closing it would send that reader away.
-            Err(_) if path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) => Ok(()),
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-                OpenOptions::new().append(true).create(true).open(path).map(drop)
+        let file = Self::of_any_kind(path.as_ref())?;
+        file.check_kind().map(|()| file)
+    }
+
+    fn check_kind(&self) -> Result<()> {
+        let path = self.path();
+        match Kind::of(path).filter(|_| path.is_file()) {
+            Some(kind) if !kind.may_replace(path).map_err(|error| cannot_write(path, error))? => {
+                Err(cannot_write(
+                    path,
+                    format_args!("it exists and is not {}, so it is not replaced", kind.name()),
+                ))
             }
-            Err(error) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    /// Tries the path, whatever it holds.
+    pub(super) fn of_any_kind(path: &Path) -> Result<Self> {
+        let tried = match path.metadata() {
+            // Opening a pipe would wait for its reader, and closing it would send that reader away.
+            Ok(found) if !found.is_file() && !found.is_dir() => Ok(()),
+            Ok(_) => OpenOptions::new().append(true).open(path).map(drop),
+            Err(_) => {
+                let target = if path.is_symlink() { follow_links(path) } else { path.into() };
+                File::create_new(&target).map(drop).and_then(|()| fs::remove_file(&target))
+            }
         };
-        tried.map_err(|error| RunError::Input(format!("cannot write {}: {error}", path.display())))?;
+        tried.map_err(|error| cannot_write(path, error))?;
         Ok(Self(path.into()))
     }
 
@@ -46,22 +77,55 @@ impl OutputFile {
         written.map_err(|error| self.error(error))
     }
 
+    /// Copies the file to an unused name beside it, and returns that.
+    pub(super) fn keep_copy(&self) -> io::Result<PathBuf> {
+        let kept = free_name(&self.0, KEPT_SUFFIX);
+        fs::copy(&self.0, &kept)
+            .and_then(|_| File::open(&kept)?.sync_all())
+            .inspect_err(|_| _ = fs::remove_file(&kept))?;
+        Ok(kept)
+    }
+
     pub(super) fn error(&self, source: io::Error) -> RunError {
         RunError::Write { path: self.0.clone(), source }
     }
+
+    /// Why a restarted run does not go on with this file.
+    fn cannot_continue(&self, reason: impl Display) -> RunError {
+        RunError::Input(format!(
+            "cannot continue {}: {reason}. It is left as it is; move it away, or give --output another name",
+            self.0.display()
+        ))
+    }
+}
+
+pub fn cannot_write(path: &Path, reason: impl Display) -> RunError {
+    RunError::Input(format!("cannot write {}: {reason}", path.display()))
+}
+
+/// The latest entries of a run's series. A checkpoint holds them, so that a restart knows its own files.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct Marks {
+    /// The bits of the time and the leading variables in the last row of the time series; empty before the first.
+    row: Vec<u64>,
+    /// The checksum of the last file in the series of fields.
+    field: Option<u32>,
 }
 
 /// Where a restarted run takes up the files of the run before it.
 #[derive(Clone, Copy, Debug)]
-struct RestartPoint {
+struct RestartPoint<'a> {
     time: f64,
+    state: &'a [f64],
     /// The direction of the run.
     sign: f64,
+    /// `None` if the checkpoint has none.
+    marks: Option<&'a Marks>,
 }
 
-impl RestartPoint {
-    /// Whether what was written for the time `t` is kept.
-    fn keeps(self, t: f64) -> bool {
+impl RestartPoint<'_> {
+    /// Whether the time `t` has been reached.
+    fn has_reached(self, t: f64) -> bool {
         (self.time - t) * self.sign >= 0.0
     }
 }

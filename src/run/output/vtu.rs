@@ -1,17 +1,16 @@
-//! VTK's XML unstructured grids (.vtu), and ParaView's collections of them in time (.pvd).
+//! VTK's XML unstructured grids (.vtu).
 
-use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Write};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use quick_xml::escape::escape;
 
-use super::{OutputFile, RestartPoint, Result};
+use super::{OutputFile, Result};
 use crate::models::hp::Field;
 
 /// A name as the value of an attribute, without the characters that XML cannot hold even when escaped.
-fn attribute(name: &str) -> String {
+pub fn attribute(name: &str) -> String {
     escape(name.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")).into()
 }
 
@@ -64,45 +63,4 @@ pub fn write_field(destination: &OutputFile, field: &Field, t: f64) -> Result<()
         }
         writeln!(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
     })
-}
-
-const HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
-const ENTRY: &str = "<DataSet timestep=\"";
-const TAIL: &str = "</Collection>\n</VTKFile>\n";
-
-/// For `NAME.vtu`, the fields `NAME_0.vtu`, `NAME_1.vtu`, … and their list `NAME.pvd`, which is always valid XML.
-pub struct Series {
-    list: OutputFile,
-    file: File,
-    count: usize,
-    last_time: Option<f64>,
-}
-
-impl Series {
-    /// A restarted run keeps the fields up to its start.
-    pub fn open(last_field: &OutputFile, restart: Option<RestartPoint>) -> Result<Self> {
-        let list = OutputFile::new(last_field.path().with_extension("pvd"))?;
-        let earlier = restart.and_then(|_| std::fs::read_to_string(list.path()).ok()).unwrap_or_default();
-        let time = |line: &str| line.strip_prefix(ENTRY)?.split('"').next()?.parse().ok();
-        let is_kept = |line: &&str| time(line).zip(restart).is_some_and(|(t, restart)| restart.keeps(t));
-        let kept: Vec<&str> = earlier.split_inclusive('\n').filter(is_kept).collect();
-        let file = File::create(list.path())
-            .and_then(|mut file| write!(file, "{HEAD}{}{TAIL}", kept.concat()).map(|()| file))
-            .map_err(|error| list.error(error))?;
-        Ok(Self { list, file, count: kept.len(), last_time: kept.last().and_then(|line| time(line)) })
-    }
-
-    /// Adds the field at `t`, unless it is there.
-    pub fn push(&mut self, t: f64, field: &Field) -> Result<()> {
-        if self.last_time.replace(t) == Some(t) {
-            return Ok(());
-        }
-        let mut name = self.list.path().file_stem().unwrap_or_default().to_owned();
-        name.push(format!("_{}.vtu", self.count));
-        write_field(&OutputFile(self.list.path().with_file_name(&name)), field, t)?;
-        self.count += 1;
-        let entry = format!("{ENTRY}{t:?}\" file=\"{}\"/>\n{TAIL}", attribute(&name.to_string_lossy()));
-        let place = self.file.seek(SeekFrom::End(-(TAIL.len() as i64)));
-        place.and_then(|_| self.file.write_all(entry.as_bytes())).map_err(|error| self.list.error(error))
-    }
 }

@@ -9,16 +9,24 @@ use super::super::plan::{Plan, TOLERANCE_RATIO};
 use super::super::report::calls;
 use super::super::{Monitor, Position, Result, RunError};
 use super::{Level, Measurement, Reference, SchemeConvergence};
-use crate::drive::Progress;
+use crate::drive::{Integrator, Progress};
 use crate::session::Session;
 use crate::{Family, Statistics, TimeIntegrationScheme};
 
 /// Short timings are noisy, so a run is repeated up to this often within this time, and the least time counts.
 const MAX_REPEATS: u32 = 5;
 const REPEAT_TIME: Duration = Duration::from_millis(100);
-/// An error gives an order only above this fraction of the state, and above this many errors of the fine run.
+/// An error gives an order only above this fraction of the state times √steps, as round-off adds up at random, and above
+/// this many errors of the fine run.
 const ROUND_OFF: f64 = 16.0 * f64::EPSILON;
 const REFERENCE_MARGIN: f64 = 2.0;
+/// A problem may magnify round-off far more. That is measured where the order is further than this from the scheme's.
+const ORDER_DOUBT: f64 = 0.3;
+/// The run is then repeated with its steps and its initial state scaled by each of these, which changes all its round-off.
+/// One repeat alone may happen to end where the run did.
+const NUDGES: [f64; 2] = [1.0 - 8.0 * f64::EPSILON, 1.0 + 8.0 * f64::EPSILON];
+/// The error must be this many times the change that results, which then moves an order by about 0.15 at most.
+const NOISE_MARGIN: f64 = 10.0;
 /// A fine run's estimate of its own error trusts order 4 at most, for which Richardson's divisor is 2⁴ − 1.
 const MAX_RICHARDSON_DIVISOR: f64 = 15.0;
 /// A fine run whose error is above this fraction of its state may be unstable, so the next scheme is tried too.
@@ -91,14 +99,23 @@ impl<'a, M: Model> Trial<'a, M> {
                 None => model.exact_errors(time, &state)?.iter().map(|(_, e)| e.l2).fold(0.0, f64::hypot),
             };
             let reference_error = fine.map_or(0.0, |fine| REFERENCE_MARGIN * fine.accuracy);
-            let resolved = error > reference_error.max(ROUND_OFF * model.norm(&state)?);
             let Statistics { steps, rejected, explicit, implicit, residual, implicit_solve, .. } = statistics;
+            let round_off = ROUND_OFF * (steps as f64).sqrt() * model.norm(&state)?;
+            let mut resolved = error > reference_error.max(round_off);
             let order = coarser.filter(|_| resolved).map(|(coarser_error, coarser_steps)| {
                 let ratio =
                     if self.plan.settings.is_adaptive() { steps as f64 / coarser_steps as f64 } else { 2.0 };
                 (coarser_error / error).ln() / ratio.ln()
             });
-            let order = order.filter(|order| order.is_finite());
+            let is_doubtful =
+                order.is_some_and(|order| (order - self.scheme.order() as f64).abs() > ORDER_DOUBT);
+            if is_doubtful {
+                for nudge in NUDGES {
+                    resolved =
+                        resolved && error > NOISE_MARGIN * self.noise(level, nudge, &state, monitor)?;
+                }
+            }
+            let order = order.filter(|order| resolved && order.is_finite());
             coarser = resolved.then_some((error, steps));
             let cost = explicit + implicit + residual + implicit_solve;
             let measurement =
@@ -121,11 +138,7 @@ impl<'a, M: Model> Trial<'a, M> {
             let mut observer = Observer::new(&model, &plan);
             let clock = Instant::now();
             let mut integrator = plan.start(self.scheme, &mut model)?;
-            while integrator.step(plan.end, &mut model, &mut observer)? == Progress::Running {
-                if monitor.progress(Position::new(integrator.solution(), &plan)).is_break() {
-                    return Err(RunError::Interrupted("the study was interrupted".into()));
-                }
-            }
+            integrate(&mut integrator, &plan, &mut model, &mut observer, monitor)?;
             seconds = seconds.min(clock.elapsed().as_secs_f64());
             repeats += 1;
             if repeats == MAX_REPEATS || began.elapsed() >= REPEAT_TIME {
@@ -141,6 +154,24 @@ impl<'a, M: Model> Trial<'a, M> {
         }
     }
 
+    /// How far a `nudge` moves the final `state` of a level. Zero if the repeated run fails.
+    fn noise(&self, level: u32, nudge: f64, state: &[f64], monitor: &mut dyn Monitor) -> Result<f64> {
+        let plan = self.plan.refined(level).divided(nudge, nudge);
+        let mut model = M::build(self.session, self.scheme)?;
+        let mut observer = Observer::new(&model, &plan);
+        let mut integrator = plan.start(self.scheme, &mut model)?;
+        let nudged: Vec<f64> = integrator.solution().state().iter().map(|value| nudge * value).collect();
+        let repeated = integrator
+            .reset(plan.settings.start, &nudged, &mut model)
+            .map_err(RunError::from)
+            .and_then(|()| integrate(&mut integrator, &plan, &mut model, &mut observer, monitor));
+        match repeated {
+            Ok(()) => model.distance(integrator.solution().state(), state),
+            Err(RunError::Integration(_)) => Ok(0.0),
+            Err(error) => Err(error),
+        }
+    }
+
     /// The reference for a study of so many levels: two more runs, with Richardson's extrapolation of fixed steps.
     fn fine_run(&self, levels: u32, model: &M, monitor: &mut dyn Monitor) -> Result<FineRun<'a>> {
         let adaptive = self.plan.settings.is_adaptive();
@@ -153,6 +184,21 @@ impl<'a, M: Model> Trial<'a, M> {
         let state = if adaptive { finer } else { finer.iter().zip(&coarser).map(extrapolate).collect() };
         Ok(FineRun { scheme: self.scheme, state, accuracy })
     }
+}
+
+fn integrate<M: Model>(
+    integrator: &mut Integrator,
+    plan: &Plan,
+    model: &mut M,
+    observer: &mut Observer<M>,
+    monitor: &mut dyn Monitor,
+) -> Result<()> {
+    while integrator.step(plan.end, model, observer)? == Progress::Running {
+        if monitor.progress(Position::new(integrator.solution(), plan)).is_break() {
+            return Err(RunError::Interrupted("the study was interrupted".into()));
+        }
+    }
+    Ok(())
 }
 
 /// Whether a study can go on after this error.
