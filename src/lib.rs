@@ -31,7 +31,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `cli`, the default | The `glmstep` command. A library user turns it off with `default-features = false` |
-//! | `sparse` | General sparse LU. Without it a sparse matrix is reordered and factored as a band |
+//! | `sparse` | Supernodal sparse LU, for matrices whose factors have long columns, such as those of large 3-D meshes |
 //! | `mpi` | The sum over ranks, from a communicator of the `mpi` crate |
 //!
 //! The library never prints: warnings and progress go to [`log`].

@@ -1,24 +1,32 @@
 //! Column colouring, by which a sparse Jacobian takes few evaluations (Curtis, Powell and Reid 1974).
 
+use std::sync::OnceLock;
+
 use super::{Matrix, Pattern, Structure};
 
 /// Groups of columns that share no row, so that one evaluation differences a whole group.
-pub(crate) struct Colouring(Vec<Vec<usize>>);
+///
+/// They are found on first use: a dense row makes that cost n², and a host with Jacobians never needs them.
+pub(crate) struct Colouring {
+    size: usize,
+    structure: Structure,
+    groups: OnceLock<Vec<Vec<usize>>>,
+}
 
 impl Colouring {
     pub fn new(shape: &Matrix) -> Self {
-        let n = shape.size();
+        Self { size: shape.size(), structure: shape.structure().clone(), groups: OnceLock::new() }
+    }
+
+    pub fn groups(&self) -> &[Vec<usize>] {
+        let n = self.size;
         let striped =
             |width: usize| (0..width.min(n)).map(|first| (first..n).step_by(width).collect()).collect();
-        Self(match shape.structure() {
+        self.groups.get_or_init(|| match &self.structure {
             Structure::Dense => striped(n),
             Structure::Banded { lower, upper } => striped(lower + upper + 1),
             Structure::Sparse(pattern) => greedy(pattern),
         })
-    }
-
-    pub fn groups(&self) -> &[Vec<usize>] {
-        &self.0
     }
 }
 

@@ -16,6 +16,7 @@ mod null_space;
 pub(crate) mod openblas;
 #[allow(unsafe_code)]
 mod pages;
+mod rank;
 mod scaling;
 mod small;
 #[allow(unsafe_code)]

@@ -6,13 +6,17 @@ use ndarray::{Array2, ArrayView1, aview1};
 use ndarray_linalg::SVD;
 
 use super::openblas::{has_workspace, with_workspace};
-use super::scaling::{Entries, MAX_CONDITION, ScaledLu, Scaling};
-use super::{Matrix, all_finite};
+use super::rank::{NullSpaces, NullVector};
+use super::scaling::{Entries, MAX_CONDITION, ScaledLu, Scaling, is_sparse};
+use super::{Matrix, all_finite, norm_max};
 use crate::error::{Cause, Outcome, fail};
 
-/// Null spaces that unit vectors do not span take a dense singular value decomposition of each block of coupled
-/// unknowns, which is tried up to this size.
+/// Null spaces that unit vectors do not span are found for each block of coupled unknowns. A sparse block takes
+/// elimination from the first size on. A dense singular value decomposition is tried up to the second.
+const MIN_ELIMINATION_SIZE: usize = 32;
 const MAX_SVD_SIZE: usize = 2000;
+/// A singular value or a pivot below this fraction of the scaled matrix counts as zero.
+const NEGLIGIBLE: f64 = 10.0 / MAX_CONDITION;
 /// An entry of a null vector below this, or a projection of J below this fraction of its terms, is the round-off of a zero.
 const ROUND_OFF: f64 = 1e-12;
 
@@ -24,8 +28,8 @@ pub(crate) enum Subspace {
     Basis(Vec<BasisVector>),
 }
 
-/// A sparse vector v of a basis, and the dual one w. The component of x along it is (w · x) v. The two are one unit
-/// vector in the units that scale the matrix, so that large unknowns leave no round-off in small ones.
+/// A sparse vector v of a basis, and the dual one w. The component of x along it is (w · x) v. Both are of moderate
+/// size in the units that scale the matrix, so that large unknowns leave no round-off in small ones.
 #[derive(Clone, Debug)]
 pub(crate) struct BasisVector {
     /// (i, vᵢ, wᵢ).
@@ -39,6 +43,18 @@ impl BasisVector {
         Self {
             entries: significant.map(|(k, value)| (places[k], value * scale(k), value / scale(k))).collect(),
         }
+    }
+
+    /// A null vector from elimination, whose dual is the unit vector of its free position.
+    fn from_elimination(vector: &NullVector, places: &[usize], scale: &[f64]) -> Self {
+        let significant = vector.entries.iter().filter(|(_, value)| value.abs() > ROUND_OFF);
+        let dual = |k: usize| if k == vector.free { 1.0 / scale[k] } else { 0.0 };
+        Self { entries: significant.map(|(&k, value)| (places[k], value * scale[k], dual(k))).collect() }
+    }
+
+    /// The same with v and w exchanged.
+    fn dual(self) -> Self {
+        Self { entries: self.entries.into_iter().map(|(i, value, dual)| (i, dual, value)).collect() }
     }
 
     fn coordinate(&self, x: &[f64]) -> f64 {
@@ -129,23 +145,26 @@ impl MassFactors {
                 return Ok(Self { kernel: Subspace::Units(columns), cokernel: Subspace::Units(rows), lu });
             }
         }
-        let found = Self::by_singular_values(size, entries);
+        let found = [MIN_ELIMINATION_SIZE, usize::MAX]
+            .into_iter()
+            .find_map(|eliminate_from| Self::by_blocks(size, entries.clone(), eliminate_from));
         if found.is_none() && !has_workspace() {
             return fail(Cause::OutOfMemory { what: "work space of OpenBLAS" });
         }
         Ok(found.ok_or(Cause::Singular { matrix: "mass matrix without its zero rows and columns" })?)
     }
 
-    fn by_singular_values(size: usize, mut entries: Entries) -> Option<Self> {
+    /// Sparse blocks of at least the size `eliminate_from` take elimination, and the others singular values.
+    fn by_blocks(size: usize, mut entries: Entries, eliminate_from: usize) -> Option<Self> {
         let (mut kernel, mut cokernel) = (Vec::new(), Vec::new());
         for block in Block::split(size, &entries) {
-            block.add_null_vectors(&mut kernel, &mut cokernel)?;
+            block.add_null_vectors(eliminate_from, &mut kernel, &mut cokernel)?;
         }
         if kernel.is_empty() {
             return None;
         }
         for (unknown, equation) in kernel.iter().zip(&cokernel) {
-            for &(row, value, _) in &equation.entries {
+            for &(row, value, _) in equation.entries.iter().filter(|entry| entry.1 != 0.0) {
                 entries.extend(unknown.entries.iter().map(|&(column, _, dual)| (row, column, value * dual)));
             }
         }
@@ -275,7 +294,12 @@ impl Block {
     }
 
     /// Finds them in whichever scaling shows the higher rank. `None` if the decomposition fails or is too large.
-    fn add_null_vectors(&self, kernel: &mut Vec<BasisVector>, cokernel: &mut Vec<BasisVector>) -> Option<()> {
+    fn add_null_vectors(
+        &self,
+        eliminate_from: usize,
+        kernel: &mut Vec<BasisVector>,
+        cokernel: &mut Vec<BasisVector>,
+    ) -> Option<()> {
         let (rows, columns) = (self.rows.len(), self.columns.len());
         if self.entries.is_empty() {
             let unit = |line: &usize| BasisVector::new(aview1(&[1.0]), &[*line], |_| 1.0);
@@ -286,18 +310,35 @@ impl Block {
         if rows == columns && ScaledLu::new(rows, &self.entries).is_some() {
             return Some(());
         }
-        if rows.max(columns) > MAX_SVD_SIZE {
+        let scalings =
+            [Scaling::of_rows, Scaling::by_least_squares].map(|scale| scale(rows, columns, &self.entries));
+        let size = rows.max(columns);
+        if size >= eliminate_from && is_sparse(size, &self.entries) {
+            let eliminate = |scaling: Scaling| {
+                let entries = scaling.apply(&self.entries);
+                let negligible = NEGLIGIBLE * norm_max(entries.iter().map(|entry| &entry.2));
+                (NullSpaces::new(rows, columns, &entries, negligible), scaling)
+            };
+            let (spaces, scaling) =
+                scalings.into_iter().map(eliminate).min_by_key(|found| found.0.right.len())?;
+            for vector in &spaces.right {
+                kernel.push(BasisVector::from_elimination(vector, &self.columns, &scaling.columns));
+            }
+            for vector in &spaces.left {
+                cokernel.push(BasisVector::from_elimination(vector, &self.rows, &scaling.rows).dual());
+            }
+            return Some(());
+        }
+        if size > MAX_SVD_SIZE {
             return None;
         }
         let decompose = |scaling: Scaling| {
             let mut matrix = Array2::zeros((rows, columns));
             scaling.apply(&self.entries).into_iter().for_each(|(i, j, value)| matrix[[i, j]] = value);
             let (left, values, right) = with_workspace(|| matrix.svd(true, true).ok())?;
-            let rank = values.iter().filter(|&&value| value * MAX_CONDITION > 10.0 * values[0]).count();
+            let rank = values.iter().filter(|&&value| value > NEGLIGIBLE * values[0]).count();
             Some((rank, left?, right?, scaling))
         };
-        let scalings =
-            [Scaling::of_rows, Scaling::by_least_squares].map(|scale| scale(rows, columns, &self.entries));
         let (rank, left, right, scaling) =
             scalings.into_iter().filter_map(decompose).max_by_key(|found| found.0)?;
         kernel.extend(

@@ -99,9 +99,13 @@ impl ScaledLu {
     }
 }
 
+pub(super) fn is_sparse(size: usize, entries: &Entries) -> bool {
+    entries.len() * SPARSE_FROM < size.saturating_mul(size)
+}
+
 /// The factors of a matrix, unless it is singular to working precision.
 fn factor(size: usize, entries: &Entries) -> Option<Lu<f64>> {
-    let structure = if entries.len() * SPARSE_FROM < size.saturating_mul(size) {
+    let structure = if is_sparse(size, entries) {
         Structure::Sparse(Pattern::new(size, entries.iter().map(|entry| (entry.0, entry.1))).ok()?)
     } else {
         Structure::Dense
@@ -113,9 +117,7 @@ fn factor(size: usize, entries: &Entries) -> Option<Lu<f64>> {
         probe[row] = probe[row].max(value.abs());
     }
     let mut lu = Lu::new(&matrix)?;
-    if !lu.factor(&matrix, &matrix.values) {
-        return None;
-    }
+    lu.factor(&matrix, &matrix.values).ok()?;
     // A right-hand side of each row's own size, in no particular direction, reveals a tiny pivot: the solution is then huge.
     probe.iter_mut().enumerate().for_each(|(i, size)| *size *= irregular(i));
     lu.solve(&mut probe);

@@ -22,9 +22,7 @@ pub(crate) fn solve_dense<T: Entry>(a: &Array2<T>, mut b: Array2<T>) -> Option<A
         }
     }
     let mut lu = Lu::new(&shape)?;
-    if !lu.factor(&shape, &values) {
-        return None;
-    }
+    lu.factor(&shape, &values).ok()?;
     for mut column in b.slice_mut(s![..;-1, ..]).columns_mut() {
         let mut x = column.to_vec();
         lu.solve(&mut x);

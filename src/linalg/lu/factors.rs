@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::Lu;
+use crate::error::Cause;
 use crate::linalg::{Matrix, all_finite};
 
 /// The LU factors of a [`Matrix`], from [`Matrix::factor`].
@@ -45,8 +46,19 @@ pub enum LuError {
     NonFiniteSolution,
 }
 
+impl LuError {
+    /// The cause of a step's failure, if this came from factoring the `matrix`.
+    pub(crate) fn cause(self, matrix: &'static str) -> Cause {
+        match self {
+            Self::NonFinite => Cause::NonFinite,
+            Self::OutOfMemory => Cause::OutOfMemory { what: "LU factors" },
+            _ => Cause::Singular { matrix },
+        }
+    }
+}
+
 impl Matrix {
-    /// Its LU factors with partial pivoting, in storage that suits its structure. Any thread may call it.
+    /// Its LU factors with exchanges of rows, in storage that suits its structure. Any thread may call it.
     ///
     /// Only an exactly singular matrix is refused. The condition number is not estimated, so a matrix that is singular
     /// but for round-off has factors, and its solutions may be meaningless.
@@ -70,11 +82,8 @@ impl Matrix {
             return Err(LuError::NonFinite);
         }
         let mut lu = Lu::new(self).ok_or(LuError::OutOfMemory)?;
-        if lu.factor(self, &self.values) {
-            Ok(LuFactors { size: self.size(), lu })
-        } else {
-            Err(LuError::Singular)
-        }
+        lu.factor(self, &self.values)?;
+        Ok(LuFactors { size: self.size(), lu })
     }
 }
 

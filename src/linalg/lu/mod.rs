@@ -19,8 +19,9 @@ mod band;
 mod dense;
 mod factors;
 mod ordering;
-#[cfg(feature = "sparse")]
 mod sparse;
+#[cfg(feature = "sparse")]
+mod supernodal;
 #[cfg(test)]
 mod tests;
 
@@ -30,19 +31,28 @@ use num_complex::Complex64;
 use self::band::Band;
 use self::dense::Dense;
 pub use self::factors::{LuError, LuFactors};
-use crate::linalg::{Matrix, Structure};
+use self::ordering::MinimumDegree;
+use self::sparse::Sparse;
+use crate::linalg::{Matrix, Pattern, Structure};
 
 #[cfg(feature = "sparse")]
 use faer::traits::ComplexField as SparseEntry;
-/// Stands in for the bound that sparse LU puts on its entries.
+/// Stands in for the bound that supernodal LU puts on its entries.
 #[cfg(not(feature = "sparse"))]
 pub(crate) trait SparseEntry {}
 #[cfg(not(feature = "sparse"))]
 impl<T> SparseEntry for T {}
 
-/// A sparse matrix that cannot be reordered into a band of this many diagonals goes to general sparse LU.
+/// A sparse matrix that can be reordered into a band of this many diagonals beside the main one is factored as a band.
+const NARROW_BAND: usize = 16;
+/// For a wider one, the band and general sparse LU are compared by the time of a factorisation and so many solves.
+const SOLVES_PER_FACTORISATION: f64 = 10.0;
+/// Timed in multiplications of sparse LU, a band takes this long for one of its own, and for one in a solve.
+const BAND_FACTOR_TIME: f64 = 0.125;
+const BAND_SOLVE_TIME: f64 = 0.5;
+/// Supernodes pay from this many multiplications for each entry of the factors.
 #[cfg(feature = "sparse")]
-const MAX_REORDERED_BANDWIDTH: usize = 32;
+const SUPERNODAL_FROM: usize = 100;
 
 /// A real or complex number.
 pub(crate) trait Entry: Lapack<Real = f64> + Send + band::Routines + SparseEntry {
@@ -106,8 +116,9 @@ pub(crate) enum Lu<T: Entry> {
         positions: Vec<usize>,
         work: Vec<T>,
     },
+    Sparse(Box<Sparse<T>>),
     #[cfg(feature = "sparse")]
-    Sparse(Box<sparse::Sparse<T>>),
+    Supernodal(Box<supernodal::Supernodal<T>>),
 }
 
 impl<T: Entry> Lu<T> {
@@ -117,25 +128,50 @@ impl<T: Entry> Lu<T> {
         Some(match shape.structure() {
             Structure::Dense => Self::Dense(Dense::new(size)),
             Structure::Banded { lower, upper } => Self::Band(Band::new(size, *lower, *upper)?),
-            Structure::Sparse(pattern) => {
-                let (positions, lower, upper) = ordering::narrowest_band(pattern);
-                #[cfg(feature = "sparse")]
-                if lower + upper > MAX_REORDERED_BANDWIDTH {
-                    return Some(Self::Sparse(Box::new(sparse::Sparse::new(pattern)?)));
-                }
-                Self::Reordered { band: Band::new(size, lower, upper)?, positions, work: vec![T::ZERO; size] }
-            }
+            Structure::Sparse(pattern) => Self::for_pattern(pattern)?,
         })
     }
 
-    /// Factors the matrix whose entries are `values`, laid out like those of `shape`. False if it is singular.
-    pub fn factor(&mut self, shape: &Matrix, values: &[T]) -> bool {
-        match self {
+    fn for_pattern(pattern: &Pattern) -> Option<Self> {
+        let size = pattern.size();
+        let (positions, lower, upper) = ordering::narrowest_band(pattern);
+        if lower + upper > NARROW_BAND {
+            let sparse = MinimumDegree::new(pattern)?;
+            // `faer` makes room for any pivots, which with a dense row is room for a dense matrix.
+            #[cfg(feature = "sparse")]
+            if sparse.multiplications > SUPERNODAL_FROM * sparse.entries
+                && !ordering::dense_rows(pattern).contains(&true)
+            {
+                return Some(Self::Supernodal(Box::new(supernodal::Supernodal::new(pattern)?)));
+            }
+            let sparse_time =
+                sparse.multiplications as f64 + SOLVES_PER_FACTORISATION * sparse.entries as f64;
+            let factor_time = BAND_FACTOR_TIME * lower as f64 * upper as f64;
+            let solve_time = BAND_SOLVE_TIME * (2 * lower + upper + 1) as f64;
+            let band_time = size as f64 * (factor_time + SOLVES_PER_FACTORISATION * solve_time);
+            if sparse_time < band_time {
+                return Some(Self::Sparse(Box::new(Sparse::new(pattern, sparse))));
+            }
+        }
+        Some(Self::Reordered { band: Band::new(size, lower, upper)?, positions, work: vec![T::ZERO; size] })
+    }
+
+    /// Factors the matrix whose entries are `values`, laid out like those of `shape`.
+    pub fn factor(&mut self, shape: &Matrix, values: &[T]) -> Result<(), LuError> {
+        let is_factored = match self {
             Self::Dense(dense) => dense.factor(values),
             Self::Band(band) => band.factor(values),
             Self::Reordered { band, positions, .. } => band.factor_reordered(shape, values, positions),
+            Self::Sparse(sparse) => return sparse.factor(values),
             #[cfg(feature = "sparse")]
-            Self::Sparse(sparse) => sparse.factor(values),
+            Self::Supernodal(supernodal) => supernodal.factor(values),
+        };
+        if is_factored {
+            Ok(())
+        } else if all_finite(values) {
+            Err(LuError::Singular)
+        } else {
+            Err(LuError::NonFinite)
         }
     }
 
@@ -149,8 +185,9 @@ impl<T: Entry> Lu<T> {
                 band.solve(work);
                 positions.iter().zip(x).for_each(|(&position, value)| *value = work[position]);
             }
-            #[cfg(feature = "sparse")]
             Self::Sparse(sparse) => sparse.solve(x),
+            #[cfg(feature = "sparse")]
+            Self::Supernodal(supernodal) => supernodal.solve(x),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{Entry, Lu};
+use super::{Entry, Lu, LuError};
 use crate::linalg::{Matrix, Pattern, Structure};
 
 /// Solves with a matrix of scattered entries plus `diagonal`, and holds the residual to round-off.
@@ -16,8 +16,8 @@ fn check<T: Entry>(size: usize, structure: &Structure, diagonal: f64, number: fn
     }
     let mut residual: Vec<T> = (0..size).map(|i| scattered(i + 7)).collect();
     let (mut lu, mut x) = (Lu::new(&shape).unwrap(), residual.clone());
-    assert!(!lu.factor(&shape, &vec![T::ZERO; values.len()]));
-    assert!(lu.factor(&shape, &values));
+    assert_eq!(lu.factor(&shape, &vec![T::ZERO; values.len()]), Err(LuError::Singular));
+    lu.factor(&shape, &values).unwrap();
     lu.solve(&mut x);
     entries().for_each(|(i, j, place)| residual[i] -= values[place] * x[j]);
     let norm = |vector: &[T]| vector.iter().map(|entry| entry.size()).sum::<f64>();

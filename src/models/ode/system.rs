@@ -14,8 +14,10 @@ use crate::{
     Structure, TimeIntegrationScheme,
 };
 
-/// The most unknowns for dense LU, whose cost grows as n³. A larger system without a `Residual` uses sparse LU.
-const MAX_DENSE_SIZE: usize = 200;
+/// The matrices are dense up to this many unknowns, for which the dense LU is unrolled.
+const MAX_ALWAYS_DENSE: usize = 8;
+/// Larger ones are dense if at least one in this many of their entries may be non-zero, since their factors then fill.
+const DENSE_FROM: usize = 4;
 
 /// The equation of an ODE session, split to suit one scheme.
 #[derive(Clone, Debug)]
@@ -228,14 +230,21 @@ impl Jacobians {
         let implicit = Jacobian::new(scope, i, scope.state())?;
         let mass = Jacobian::new(scope, i, scope.ydot())?;
         let time = Jacobian::new(scope, &whole, scope.time()..scope.time() + 1)?;
-        let mut structure = Structure::Dense;
-        if whole.len() > MAX_DENSE_SIZE && !residual {
-            let entries = explicit.entries.iter().chain(&implicit.entries).copied();
-            structure = Pattern::new(whole.len(), entries).map_or(Structure::Dense, Structure::Sparse);
-        }
-        let linear_solver = needed.then_some(LinearSolver::Direct(structure));
+        let entries = [&explicit, &implicit, &mass].into_iter().flat_map(|jacobian| &jacobian.entries);
+        let linear_solver = needed.then(|| LinearSolver::Direct(structure(whole.len(), entries.copied())));
         Ok(Self { explicit, implicit, mass, time, linear_solver })
     }
+}
+
+/// The structure of matrices with these (row, column) entries.
+fn structure(size: usize, entries: impl Iterator<Item = (usize, usize)>) -> Structure {
+    let mut entries: Vec<(usize, usize)> = entries.collect();
+    entries.sort_unstable();
+    entries.dedup();
+    if size <= MAX_ALWAYS_DENSE || DENSE_FROM * entries.len() >= size * size {
+        return Structure::Dense;
+    }
+    Pattern::new(size, entries).map_or(Structure::Dense, Structure::Sparse)
 }
 
 impl Operators for System {

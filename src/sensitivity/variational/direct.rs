@@ -233,9 +233,8 @@ impl Block {
             if !all_finite(&self.matrix.values) {
                 return fail(Cause::NonFinite);
             }
-            if !self.lu.factor(&self.matrix, &self.matrix.values) {
-                return fail(Cause::Singular { matrix: "linearised stage equation" });
-            }
+            let factored = self.lu.factor(&self.matrix, &self.matrix.values);
+            factored.map_err(|error| error.cause("linearised stage equation"))?;
             self.factored.extend_from_slice(&self.matrix.values);
             self.is_current = true;
         }

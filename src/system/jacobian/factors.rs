@@ -115,14 +115,9 @@ impl<T: Entry> Factors<T> {
             host.statistics.factorisations += 1;
             pencil.combine(factor.lambda.unwrap_or(lambda), &mut self.values);
             pencil.scale_rows(&mut self.values, &mut factor.row_scales);
-            if !lu.factor(&pencil.jacobian, &self.values) {
+            if let Err(error) = lu.factor(&pencil.jacobian, &self.values) {
                 factor.lambda = None;
-                let finite = self.values.iter().all(|value| value.size().is_finite());
-                return fail(if finite {
-                    Cause::Singular { matrix: "Newton matrix M − λJ" }
-                } else {
-                    Cause::NonFinite
-                });
+                return fail(error.cause("Newton matrix M − λJ"));
             }
             factor.is_factored = true;
         }
