@@ -1,5 +1,7 @@
 //! Names in scope and the expressions made from them.
 
+use std::ops::Range;
+
 use super::derivative::gradient;
 use super::error::{ExprError, ExprErrorKind as Kind};
 use super::graph::{Expr, Graph, Node};
@@ -158,6 +160,11 @@ impl Compiler {
     /// number zero. This is one row of a sparse Jacobian, for about the cost of one derivative.
     pub fn gradient(&mut self, expr: Expr) -> Result<Vec<(usize, Expr)>, ExprError> {
         gradient(&mut self.graph, expr, |_| true)
+    }
+
+    /// The part of the [`gradient`](Self::gradient) that belongs to these `slots`. The rest is never built.
+    pub fn gradient_by(&mut self, expr: Expr, slots: Range<usize>) -> Result<Vec<(usize, Expr)>, ExprError> {
+        gradient(&mut self.graph, expr, |slot| slots.contains(&slot))
     }
 
     /// One program for all the `outputs`. What they have in common is computed once.

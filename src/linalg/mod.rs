@@ -19,6 +19,7 @@ mod pages;
 mod rank;
 mod scaling;
 mod small;
+mod sparse_vector;
 #[allow(unsafe_code)]
 mod threads;
 mod vector;
@@ -37,5 +38,6 @@ pub(crate) use null_space::{MassFactors, Subspace};
 pub(crate) use pages::prefer_large_pages;
 pub(crate) use scaling::{ScaledLu, reciprocal_power_of_two};
 pub(crate) use small::{least_squares, solve_dense};
+pub(crate) use sparse_vector::SparseVector;
 pub(crate) use vector::{Reduce, Serial, axpy, dot, irregular, norm_max, norm1, same_bits, scaled};
 pub(crate) use workspace::Workspace;

@@ -19,6 +19,8 @@ bitflags::bitflags! {
         const INTEGRAND = 1 << 4;
         /// The gradient of its integrand.
         const INTEGRAND_GRADIENT = 1 << 5;
+        /// The entries of ∂f/∂p.
+        const PARAMETER_JACOBIAN = 1 << 6;
     }
 }
 
@@ -53,6 +55,20 @@ pub trait Parametric: Operators {
     /// The optional methods that this host implements. The answer must not change.
     fn derivatives(&self) -> Derivatives {
         Derivatives::empty()
+    }
+
+    /// Appends the entries of ∂f/∂p that are not zero to `out`, as (unknown, parameter, value). They may come in any
+    /// order, and repeats are added.
+    ///
+    /// All the directions of a tangent share one call, where each would need a product of its own. The adjoint uses
+    /// it if the transposed product is not given.
+    fn parameter_jacobian(
+        &mut self,
+        part: Part,
+        at: Point,
+        out: &mut Vec<(usize, usize, f64)>,
+    ) -> OperatorResult {
+        not_implemented()
     }
 
     /// Adds (∂f/∂p) `change` to `out`, which has the length of the state.

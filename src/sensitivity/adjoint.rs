@@ -11,6 +11,7 @@ use super::variational::{Variation, VariationalSystem};
 use super::{Parametric, Perturbation, binomial, check_finite, check_vector};
 use crate::drive::{Hooks, Integrator, Progress};
 use crate::error::{Error, Outcome, Result};
+use crate::linalg::SparseVector;
 use crate::linalg::{axpy, dot};
 use crate::system::tape::Tape;
 
@@ -193,13 +194,17 @@ impl Adjoint {
     pub fn gradient<O: Parametric>(&mut self, weights: &[f64], host: &mut O) -> Result<Gradient> {
         self.recorder.check(host)?;
         let last = self.term(weights, f64::from(self.recorder.system.has_integrand()))?;
-        let mut gradient = Variation::new(weights.len(), self.recorder.parameters.len());
+        let mut gradient = Variation::new(weights.len(), SparseVector::full(self.recorder.parameters.len()));
         last.add_to(&mut gradient);
         self.recorder.system.forget();
         let repeated = self.reverse(host, &mut gradient);
         self.recorder.system.set_parameters(host, &self.recorder.parameters);
         let initial_state = gradient.state()[..weights.len()].to_vec();
-        Ok(Gradient { parameters: gradient.parameters, initial_state, repeated_steps: repeated? })
+        Ok(Gradient {
+            parameters: gradient.parameters.values().to_vec(),
+            initial_state,
+            repeated_steps: repeated?,
+        })
     }
 
     /// Carries the gradient back through the whole run. Returns the number of steps that were repeated.
@@ -223,7 +228,7 @@ impl Adjoint {
         let tape = &trajectory.initialisation;
         recorder.system.set_parameters(host, &trajectory.first_parameters);
         located(0, tape, recorder.system.pull_back(host, tape, tape.values(), gradient))?;
-        located(0, tape, check_finite(gradient.state()).and(check_finite(&gradient.parameters)))?;
+        located(0, tape, check_finite(gradient.state()).and(check_finite(gradient.parameters.values())))?;
         Ok(repeated)
     }
 }

@@ -14,12 +14,24 @@ use crate::system::tape::Tape;
 
 impl Variation {
     /// The entry for a quantity, with `time` standing for that of the event's time.
-    fn entry<'a>(&'a mut self, quantity: Quantity, time: &'a mut f64) -> &'a mut f64 {
+    fn get(&self, quantity: Quantity, time: f64) -> f64 {
         match quantity {
             Quantity::Time => time,
-            Quantity::State(i) => &mut self.state_mut()[i],
-            Quantity::Parameter(j) => &mut self.parameters[j],
+            Quantity::State(i) => self.state()[i],
+            Quantity::Parameter(j) => self.parameters.get(j),
         }
+    }
+
+    fn set(&mut self, quantity: Quantity, time: &mut f64, value: f64) {
+        match quantity {
+            Quantity::Time => *time = value,
+            Quantity::State(i) => self.state_mut()[i] = value,
+            Quantity::Parameter(j) => self.parameters.set(j, value),
+        }
+    }
+
+    fn add(&mut self, quantity: Quantity, time: &mut f64, term: f64) {
+        self.set(quantity, time, self.get(quantity, *time) + term);
     }
 }
 
@@ -36,11 +48,11 @@ impl Crossing {
     fn handle(&self, transposed: bool, time: &mut f64, vector: &mut Variation) {
         let term = |&(of, by, derivative): &(Quantity, Quantity, f64)| {
             let (target, source) = if transposed { (by, of) } else { (of, by) };
-            (target, derivative * *vector.entry(source, time))
+            (target, derivative * vector.get(source, *time))
         };
         let terms: Vec<(Quantity, f64)> = self.handler.iter().map(term).collect();
-        self.handler.iter().for_each(|&(of, ..)| *vector.entry(of, time) = 0.0);
-        terms.into_iter().for_each(|(target, term)| *vector.entry(target, time) += term);
+        self.handler.iter().for_each(|&(of, ..)| vector.set(of, time, 0.0));
+        terms.into_iter().for_each(|(target, term)| vector.add(target, time, term));
     }
 }
 
@@ -69,7 +81,7 @@ impl Jump {
 
     pub fn push_forward(&self, change: &mut Variation) {
         let shift = |crossing: &Crossing| -> f64 {
-            crossing.time_gradient.iter().map(|&(by, weight)| weight * *change.entry(by, &mut 0.0)).sum()
+            crossing.time_gradient.iter().map(|&(by, weight)| weight * change.get(by, 0.0)).sum()
         };
         let shifts: Vec<f64> = self.crossings.iter().map(shift).collect();
         for (k, (crossing, mut shift)) in self.crossings.iter().zip(shifts.iter().copied()).enumerate() {
@@ -93,7 +105,7 @@ impl Jump {
         }
         for (crossing, shift) in self.crossings.iter().zip(shifts) {
             for &(by, weight) in &crossing.time_gradient {
-                *gradient.entry(by, &mut 0.0) += weight * shift;
+                gradient.add(by, &mut 0.0, weight * shift);
             }
         }
     }

@@ -2,8 +2,8 @@
 
 use super::check_vector;
 use super::variational::Variation;
-use crate::error::Result;
-use crate::linalg::{axpy, irregular};
+use crate::error::{Error, Result};
+use crate::linalg::{SparseVector, axpy, irregular};
 
 /// A parameter below this is small enough that the choice of its scale matters to the error.
 const SMALL: f64 = 0.1;
@@ -13,7 +13,13 @@ const SMALL: f64 = 0.1;
 #[must_use]
 pub struct Perturbation {
     state: Option<Vec<f64>>,
-    parameters: Option<Vec<f64>>,
+    parameters: Option<ParameterChange>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum ParameterChange {
+    All(Vec<f64>),
+    One { index: usize, change: f64 },
 }
 
 impl Perturbation {
@@ -29,7 +35,13 @@ impl Perturbation {
 
     /// Changes the parameters.
     pub fn parameters(self, change: impl Into<Vec<f64>>) -> Self {
-        Self { parameters: Some(change.into()), ..self }
+        Self { parameters: Some(ParameterChange::All(change.into())), ..self }
+    }
+
+    /// Changes the parameter at this `index`, and no other. A direction for each of many parameters then takes no
+    /// memory for all the zeros.
+    pub fn parameter(self, index: usize, change: f64) -> Self {
+        Self { parameters: Some(ParameterChange::One { index, change }), ..self }
     }
 
     /// A change of every unknown and parameter by an irregular fraction of itself, or of 1 where it is zero. It excites
@@ -40,19 +52,30 @@ impl Perturbation {
         let parameters = changes.split_off(state.len());
         let [state, parameters] =
             [changes, parameters].map(|part| Some(part).filter(|part| !part.is_empty()));
-        Self { state, parameters }
+        Self { state, parameters: parameters.map(ParameterChange::All) }
     }
 
     /// Refuses one that does not fit so many unknowns and parameters.
     pub(super) fn variation(&self, size: usize, parameters: usize) -> Result<Variation> {
-        let mut change = Variation::new(size, parameters);
+        const WHAT: &str = "perturbation of the parameters";
+        let mut change = Variation::new(size, SparseVector::default());
         if let Some(state) = &self.state {
             check_vector("perturbation of the state", state, size)?;
             change.state_mut()[..size].copy_from_slice(state);
         }
-        if let Some(values) = &self.parameters {
-            check_vector("perturbation of the parameters", values, parameters)?;
-            change.parameters.copy_from_slice(values);
+        match &self.parameters {
+            None => {}
+            Some(ParameterChange::All(values)) => {
+                check_vector(WHAT, values, parameters)?;
+                change.parameters = SparseVector::from_dense(values);
+            }
+            &Some(ParameterChange::One { index, .. }) if index >= parameters => {
+                return Err(Error::invalid(WHAT, format!("there is no parameter {index}")));
+            }
+            &Some(ParameterChange::One { index, change }) if !change.is_finite() => {
+                return Err(Error::invalid(WHAT, format!("entry {index} is {change}")));
+            }
+            &Some(ParameterChange::One { index, change: value }) => change.parameters.set(index, value),
         }
         Ok(change)
     }
@@ -73,7 +96,8 @@ pub(super) struct DirectionSize {
 
 impl DirectionSize {
     pub fn of(change: &Variation, state: &[f64], parameters: &[f64]) -> Self {
-        let pairs = change.state().iter().zip(state).chain(change.parameters.iter().zip(parameters));
+        let of_parameters = change.parameters.iter().map(|(index, change)| (change, &parameters[index]));
+        let pairs = change.state().iter().copied().zip(state).chain(of_parameters);
         let largest = |floor: f64| {
             let ratios = pairs.clone().map(|(change, &value)| change.abs() / magnitude(value).max(floor));
             ratios.fold(0.0, f64::max).min(f64::MAX)
@@ -109,9 +133,10 @@ pub(super) fn condense(changes: Vec<Variation>, state: &[f64], parameters: &[f64
         let mut sum = None;
         for (i, (change, size)) in changes.iter().zip(&sizes).enumerate() {
             let Some(divisor) = divisor(size).filter(|divisor| divisor.is_normal()) else { continue };
-            let sum = sum.get_or_insert_with(|| Variation::new(state.len(), parameters.len()));
+            let sum =
+                sum.get_or_insert_with(|| Variation::new(state.len(), SparseVector::full(parameters.len())));
             axpy(irregular(i) / divisor, change.state(), sum.state_mut());
-            axpy(irregular(i) / divisor, &change.parameters, &mut sum.parameters);
+            change.parameters.add_to(irregular(i) / divisor, sum.parameters.values_mut());
         }
         sum
     };

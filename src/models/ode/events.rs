@@ -121,7 +121,10 @@ impl Events {
     /// For each slot up to that of the `time`, whether its value depends on the parameters in the `chosen` slots.
     /// A parameter does if an event sets it from the state, from such a parameter, or from a time that moves.
     pub(super) fn moving_slots(&self, chosen: &[usize], time: usize) -> Vec<bool> {
-        let mut moving: Vec<bool> = (0..=time).map(|slot| chosen.contains(&slot)).collect();
+        let mut moving = vec![false; time + 1];
+        for &slot in chosen {
+            moving[slot] = true;
+        }
         loop {
             let moves = |slots: &[usize]| slots.iter().any(|&slot| slot > time || moving[slot]);
             let mut more = Vec::new();

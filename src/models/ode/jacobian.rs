@@ -22,10 +22,10 @@ impl Jacobian {
         let mut entries = Vec::new();
         let mut derivatives = Vec::new();
         for (row, &expr) in rows.iter().enumerate() {
-            let gradient = scope.compiler.gradient(expr).map_err(|error| {
+            let gradient = scope.compiler.gradient_by(expr, slots.clone()).map_err(|error| {
                 scope.location.error(format!("the equation cannot be differentiated: {error}"))
             })?;
-            for (slot, derivative) in gradient.into_iter().filter(|(slot, _)| slots.contains(slot)) {
+            for (slot, derivative) in gradient {
                 entries.push((row, slot - slots.start));
                 derivatives.push(derivative);
             }

@@ -14,8 +14,8 @@ use crate::{OperatorResult, Part};
 pub(super) struct Sensitivities {
     /// The slot of each chosen parameter.
     slots: Vec<usize>,
-    /// ∂y₀/∂p, as (row, slot, value).
-    initial: Vec<(usize, usize, f64)>,
+    /// ∂y₀/∂p: for each slot, its (row, value) entries.
+    initial: Vec<Vec<(usize, f64)>>,
     /// ∂E/∂p.
     explicit: Jacobian,
     /// ∂/∂p of the implicit rows.
@@ -33,13 +33,21 @@ impl Sensitivities {
         start: f64,
     ) -> Result<Self> {
         let parameters = 0..scope.time();
-        let mut initial = Jacobian::new(scope, &equation.initial, parameters.clone())?;
-        let entries = initial.at(&[&scope.parameters, &[start]]);
-        let initial: Vec<_> = entries.filter(|(_, slot, _)| slots.contains(slot)).collect();
-        if let Some(&(row, _, value)) = initial.iter().find(|(.., value)| !value.is_finite()) {
-            let name = excerpt(&scope.variables[row]);
-            let reason = format!("InitialConditions of `{name}` has the derivative {value}");
-            return Err(scope.location.error(reason));
+        let mut is_chosen = vec![false; parameters.len()];
+        for &slot in slots {
+            is_chosen[slot] = true;
+        }
+        let mut initial = vec![Vec::new(); parameters.len()];
+        let mut jacobian = Jacobian::new(scope, &equation.initial, parameters.clone())?;
+        for (row, slot, value) in
+            jacobian.at(&[&scope.parameters, &[start]]).filter(|entry| is_chosen[entry.1])
+        {
+            if !value.is_finite() {
+                let name = excerpt(&scope.variables[row]);
+                let reason = format!("InitialConditions of `{name}` has the derivative {value}");
+                return Err(scope.location.error(reason));
+            }
+            initial[slot].push((row, value));
         }
         Ok(Self {
             slots: slots.to_vec(),
@@ -68,18 +76,22 @@ pub(super) fn refuse_moving_times(session: &Session, names: &[String]) -> Result
         let advice = "make it an <EVENT>, whose time may move".into();
         times.push((source.parse(&mut compiler)?, "a stop time", source.location().clone(), advice));
     }
+    // For each slot, the first time that depends on it.
+    let mut dependants = vec![None; compiler.slot_count()];
+    for time in &times {
+        for slot in compiler.dependencies(time.0) {
+            dependants[slot].get_or_insert(time);
+        }
+    }
     for (name, (slot, _)) in names.iter().zip(slots) {
         if is_time_setting(name) {
             let reason = format!("{name} steers the run, so there is no sensitivity to it");
             return Err(session.location().error(reason));
         }
-        for (expr, what, location, advice) in &times {
-            if compiler.dependencies(*expr).contains(&slot) {
-                let name = excerpt(name);
-                let reason =
-                    format!("{what} depends on `{name}`, but a sensitivity holds it fixed; {advice}");
-                return Err(location.error(reason));
-            }
+        if let Some((_, what, location, advice)) = dependants[slot] {
+            let name = excerpt(name);
+            let reason = format!("{what} depends on `{name}`, but a sensitivity holds it fixed; {advice}");
+            return Err(location.error(reason));
         }
     }
     Ok(())
@@ -89,32 +101,30 @@ impl System {
     /// For a [`Tangent`](crate::drive::sensitivity::Tangent): one direction for each parameter of
     /// [`with_sensitivities`](Self::with_sensitivities), with its effect on `InitialConditions`.
     pub fn perturbations(&self) -> Vec<Perturbation> {
-        let direction = |(state, parameters)| Perturbation::new().state(state).parameters(parameters);
-        self.directions().map(direction).collect()
+        let direction = |(slot, initial): (usize, &[(usize, f64)])| {
+            let mut state = vec![0.0; self.variables().len()];
+            for &(row, value) in initial {
+                state[row] = value;
+            }
+            Perturbation::new().state(state).parameter(slot, 1.0)
+        };
+        self.chosen_parameters().map(direction).collect()
     }
 
     /// The total derivative of an [`Adjoint`](crate::drive::sensitivity::Adjoint)'s cost G with respect to each of
     /// those parameters: dG/dp = ∂G/∂p + ∂G/∂y₀ · ∂y₀/∂p, where y₀ is `InitialConditions`.
     pub fn total_derivatives(&self, gradient: &Gradient) -> Vec<f64> {
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-        let total = |(state, parameters): (Vec<f64>, Vec<f64>)| {
-            dot(&state, &gradient.initial_state) + dot(&parameters, &gradient.parameters)
+        let entry = |vector: &[f64], index: usize| vector.get(index).copied().unwrap_or(0.0);
+        let total = |(slot, initial): (usize, &[(usize, f64)])| {
+            let terms = initial.iter().map(|&(row, value)| value * entry(&gradient.initial_state, row));
+            terms.sum::<f64>() + entry(&gradient.parameters, slot)
         };
-        self.directions().map(total).collect()
+        self.chosen_parameters().map(total).collect()
     }
 
-    /// For each chosen parameter p: ∂y₀/∂p, and the unit vector of p among the symbolic parameters.
-    fn directions(&self) -> impl Iterator<Item = (Vec<f64>, Vec<f64>)> {
-        let chosen = self.sensitivities.iter().flat_map(|all| all.slots.iter().map(move |&slot| (all, slot)));
-        chosen.map(|(all, slot)| {
-            let mut state = vec![0.0; self.variables().len()];
-            for &(row, _, value) in all.initial.iter().filter(|&&(_, column, _)| column == slot) {
-                state[row] = value;
-            }
-            let mut parameters = vec![0.0; self.parameters.len()];
-            parameters[slot] = 1.0;
-            (state, parameters)
-        })
+    /// The slot of each chosen parameter p, and the (row, value) entries of ∂y₀/∂p.
+    fn chosen_parameters(&self) -> impl Iterator<Item = (usize, &[(usize, f64)])> {
+        self.sensitivities.iter().flat_map(|all| all.slots.iter().map(|&slot| (slot, &all.initial[slot][..])))
     }
 
     /// Calls `visit(row, slot, value)` for each entry of ∂f/∂p, where f is one term of the right-hand side.
@@ -138,8 +148,22 @@ impl Parametric for System {
     }
 
     fn derivatives(&self) -> Derivatives {
-        let products = Derivatives::PARAMETER_PRODUCT | Derivatives::TRANSPOSED_PARAMETER_PRODUCT;
-        if self.sensitivities.is_some() { products } else { Derivatives::empty() }
+        if self.sensitivities.is_none() {
+            return Derivatives::empty();
+        }
+        Derivatives::PARAMETER_JACOBIAN
+            | Derivatives::PARAMETER_PRODUCT
+            | Derivatives::TRANSPOSED_PARAMETER_PRODUCT
+    }
+
+    fn parameter_jacobian(
+        &mut self,
+        part: Part,
+        at: Point,
+        out: &mut Vec<(usize, usize, f64)>,
+    ) -> OperatorResult {
+        self.visit_parameter_jacobian(part, at, |row, slot, value| out.push((row, slot, value)));
+        Ok(())
     }
 
     fn parameter_product(&mut self, part: Part, at: Point, dp: &[f64], out: &mut [f64]) -> OperatorResult {

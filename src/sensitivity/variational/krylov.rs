@@ -7,7 +7,7 @@ use super::differences::TINY;
 use super::products::Products;
 use super::{KeyedPoint, Stages, check};
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::{Difference, Gmres, Serial, axpy, norm_max, norm1, scaled, typical_size};
+use crate::linalg::{Difference, Gmres, Serial, SparseVector, axpy, norm_max, norm1, scaled, typical_size};
 use crate::operators::parametric::{Derivatives, Point};
 use crate::operators::{LinearSolver, Provides};
 use crate::system::tape::Weights;
@@ -80,7 +80,7 @@ fn multiply(products: &mut Products, stages: Stages, x: &[f64], out: &mut [f64])
             at,
             Weights::jacobian(-stages.lambda),
             own,
-            &mut [],
+            &mut SparseVector::default(),
             &mut out[i * n..][..n],
         )?;
         work.fill(0.0);

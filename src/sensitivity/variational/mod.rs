@@ -8,6 +8,7 @@
 //! | Part | Owns |
 //! |---|---|
 //! | `MatrixCache` | The Jacobians and the mass matrix at the latest point |
+//! | `ParameterCache` | The host's ∂f/∂p at the latest point |
 //! | `Products` | Nothing: it multiplies by the derivatives of the equation, or by their transposes |
 //! | `DirectSolver`, `KrylovSolver` | The factors, or the basis, for the linearised stage equations |
 //! | `Integrand` | The gradient of the running cost at the latest point |
@@ -17,6 +18,7 @@ mod direct;
 mod integral;
 mod krylov;
 mod matrices;
+mod parameters;
 mod products;
 mod soundness;
 mod sweep;
@@ -32,10 +34,11 @@ use self::direct::DirectSolver;
 use self::integral::Integrand;
 use self::krylov::KrylovSolver;
 use self::matrices::MatrixCache;
+use self::parameters::ParameterCache;
 use self::products::Products;
 use self::sweep::Sweep;
 use crate::error::{Cause, Error, Outcome, Result, fail};
-use crate::linalg::{Structure, axpy, same_bits};
+use crate::linalg::{SparseVector, Structure, axpy, same_bits};
 use crate::operators::parametric::{Derivatives, Parametric, Point};
 use crate::operators::{LinearSolver, OperatorResult, Provides};
 use crate::system::tape::{STATE, Tape, Weights};
@@ -72,6 +75,7 @@ pub(super) struct VariationalSystem {
     system: System,
     /// `None` where it works without matrices.
     matrices: Option<MatrixCache>,
+    parameter_cache: ParameterCache,
     differences: Differences,
     last_key: u64,
     /// The y′ of a point that has none on its tape. It is empty without a mass matrix.
@@ -94,6 +98,7 @@ impl VariationalSystem {
         let mut this = Self {
             system: System::new(main.equation().clone())?,
             matrices: structure.map(|structure| MatrixCache::new(y.len(), structure)).transpose()?,
+            parameter_cache: ParameterCache::default(),
             differences: Differences::default(),
             last_key: 0,
             zero_ydot: main.equation().mass.map_or(Vec::new(), |_| vec![0.0; y.len()]),
@@ -117,10 +122,19 @@ impl VariationalSystem {
         host: &'a mut dyn Parametric,
         transposed: bool,
     ) -> (Products<'a>, &'a mut Solvers) {
-        let Self { system, matrices, differences, last_key, zero_ydot, solvers, .. } = self;
+        let Self { system, matrices, parameter_cache, differences, last_key, zero_ydot, solvers, .. } = self;
         let matrices = matrices.as_mut();
         (
-            Products { operators: host, system, matrices, differences, last_key, zero_ydot, transposed },
+            Products {
+                operators: host,
+                system,
+                matrices,
+                parameter_cache,
+                differences,
+                last_key,
+                zero_ydot,
+                transposed,
+            },
             solvers,
         )
     }
@@ -149,10 +163,11 @@ impl VariationalSystem {
 
     /// Whether the host gives the derivatives of its equation, so that none come from differences.
     pub fn is_exact(&self, host: &dyn Parametric) -> bool {
+        let by_parameters = Derivatives::PARAMETER_PRODUCT | Derivatives::PARAMETER_JACOBIAN;
         let is_exact = |term| matrices::Partial::Jacobian(term).is_exact(self.system.equation());
         is_exact(Part::Implicit)
             && (is_exact(Part::Explicit) || !self.system.equation().has(Provides::EXPLICIT))
-            && (host.parameters().is_empty() || host.derivatives().contains(Derivatives::PARAMETER_PRODUCT))
+            && (host.parameters().is_empty() || host.derivatives().intersects(by_parameters))
     }
 
     pub fn has_integrand(&self) -> bool {
@@ -206,7 +221,14 @@ impl VariationalSystem {
             let last_ydot = self.system.last_ydot().to_vec();
             let products = &mut self.lend(host, false).0;
             let at = products.keyed(t, &y, &last_ydot);
-            products.add(Part::Whole, at, Weights::jacobian(1.0), &ydot, &mut [], &mut change)?;
+            products.add(
+                Part::Whole,
+                at,
+                Weights::jacobian(1.0),
+                &ydot,
+                &mut SparseVector::default(),
+                &mut change,
+            )?;
             DirectSolver::default().solve_algebraic(products, at, &mut change)?;
             axpy(1.0, &change, &mut ydot);
         }

@@ -2,11 +2,12 @@
 //!
 //! Each comes from the host's own product, or else from its matrix, or else from differences.
 
-use super::differences::{Differences, Function, SECOND_ORDER, TINY};
-use super::matrices::{MatrixCache, Partial, evaluate};
+use super::differences::{Differences, SECOND_ORDER, TINY};
+use super::matrices::{MatrixCache, Partial};
+use super::parameters::ParameterCache;
 use super::{KeyedPoint, check};
 use crate::error::{Cause, Outcome};
-use crate::linalg::{Matrix, Workspace, axpy, scaled};
+use crate::linalg::{Matrix, SparseVector, Workspace, axpy, scaled};
 use crate::operators::parametric::{Derivatives, Parametric, Point};
 use crate::operators::{LinearPart, Provides};
 use crate::system::tape::Weights;
@@ -21,6 +22,7 @@ pub(super) struct Products<'a> {
     pub operators: &'a mut dyn Parametric,
     pub system: &'a mut System,
     pub matrices: Option<&'a mut MatrixCache>,
+    pub parameter_cache: &'a mut ParameterCache,
     pub differences: &'a mut Differences,
     pub last_key: &'a mut u64,
     pub zero_ydot: &'a [f64],
@@ -67,7 +69,7 @@ impl Products<'_> {
         at: KeyedPoint,
         weights: Weights,
         x: &[f64],
-        parameters: &mut [f64],
+        parameters: &mut SparseVector,
         out: &mut [f64],
     ) -> Outcome {
         if weights.mass != 0.0 {
@@ -77,20 +79,26 @@ impl Products<'_> {
             if weights.state != 0.0 && (term == Part::Explicit || self.equation().has_implicit_term()) {
                 self.add_jacobian(term, at, weights.state, x, out)?;
             }
-            if weights.parameters == 0.0 || parameters.is_empty() {
+            if weights.parameters == 0.0 {
                 continue;
             }
             if self.transposed {
-                self.add_dfdp(term, at.point, weights.parameters, x, parameters)?;
-            } else if parameters.iter().any(|&change| change != 0.0) {
-                self.add_dfdp(term, at.point, weights.parameters, parameters, out)?;
+                self.add_transposed_parameter_product(
+                    term,
+                    at,
+                    weights.parameters,
+                    x,
+                    parameters.values_mut(),
+                )?;
+            } else {
+                self.add_parameter_product(term, at, weights.parameters, parameters, out)?;
             }
         }
         Ok(())
     }
 
     /// Calls one of the host's products on `weight` times `x`.
-    fn call_scaled(
+    pub fn call_scaled(
         &mut self,
         weight: f64,
         x: &[f64],
@@ -190,40 +198,5 @@ impl Products<'_> {
         axpy(0.5 * weight / increment, &ahead, out);
         self.work().give([moved, ahead, behind]);
         Ok(())
-    }
-
-    /// Adds `weight` times ∂f/∂p, or its transpose, times `x` to `out`.
-    fn add_dfdp(&mut self, term: Part, at: Point, weight: f64, x: &[f64], out: &mut [f64]) -> Outcome {
-        let given = self.operators.derivatives();
-        if self.transposed && given.contains(Derivatives::TRANSPOSED_PARAMETER_PRODUCT) {
-            return self.call_scaled(weight, x, |host, x| {
-                check("transposed_parameter_product", host.transposed_parameter_product(term, at, x, out))
-            });
-        }
-        if !self.transposed && given.contains(Derivatives::PARAMETER_PRODUCT) {
-            return self.call_scaled(weight, x, |host, x| {
-                check("parameter_product", host.parameter_product(term, at, x, out))
-            });
-        }
-        let values = self.operators.parameters().to_vec();
-        let size = at.y.len();
-        let function: Function = &mut |values, out| {
-            self.operators.set_parameters(values);
-            evaluate(&mut self.system.context(self.operators, Span::new(at.t, 0.0)).host, term, at, out)
-        };
-        let outcome = self.differences.start(&values, 1.0, size, function).and_then(|()| {
-            for column in (0..values.len()).filter(|&column| self.transposed || x[column] != 0.0) {
-                self.differences.probe(&values, &[column], function)?;
-                let entry = |row| weight * self.differences.derivative(row, values[column]);
-                if self.transposed {
-                    out[column] += (0..size).map(|row| entry(row) * x[row]).sum::<f64>();
-                } else {
-                    (0..size).for_each(|row| out[row] += entry(row) * x[column]);
-                }
-            }
-            Ok(())
-        });
-        self.operators.set_parameters(&values);
-        outcome
     }
 }

@@ -5,7 +5,7 @@ use ndarray::{Array1, ArrayView2, aview2};
 use super::products::Products;
 use super::{KeyedPoint, Solvers, Stages, Variation};
 use crate::error::Outcome;
-use crate::linalg::{Buffers, Weighted, axpy, dot};
+use crate::linalg::{Buffers, SparseVector, Weighted, axpy, dot};
 use crate::operators::parametric::Point;
 use crate::system::tape::{Map, STATE, StageSolve, Tape, Weights};
 use crate::tableau::Part;
@@ -39,10 +39,16 @@ impl<'a> Sweep<'a> {
     }
 
     /// The weighted variation of the integrand.
-    fn integrand_change(&mut self, at: KeyedPoint, weights: Weights, dy: &[f64], dp: &[f64]) -> Outcome<f64> {
+    fn integrand_change(
+        &mut self,
+        at: KeyedPoint,
+        weights: Weights,
+        dy: &[f64],
+        dp: &SparseVector,
+    ) -> Outcome<f64> {
         let Some(integrand) = &mut self.solvers.integrand else { return Ok(0.0) };
         let (by_state, by_parameters) = integrand.gradient(self.products.operators, at)?;
-        Ok(weights.state * dot(by_state, dy) + weights.parameters * dot(by_parameters, dp))
+        Ok(weights.state * dot(by_state, dy) + weights.parameters * dp.dot(by_parameters))
     }
 
     /// The transpose of [`integrand_change`](Self::integrand_change), added to the gradients by y and p.
@@ -92,8 +98,12 @@ impl<'a> Sweep<'a> {
                 let slots = self.tape.terms(&solve.slots);
                 for (point, term) in (solve.first_point..).zip(slots) {
                     let x = buffers.get_mut(term.slot);
-                    x[n] +=
-                        self.integrand_change(self.at(point), Weights::jacobian(solve.lambda), &x[..n], &[])?;
+                    x[n] += self.integrand_change(
+                        self.at(point),
+                        Weights::jacobian(solve.lambda),
+                        &x[..n],
+                        &SparseVector::default(),
+                    )?;
                 }
                 if let Some(block) = &solve.block {
                     mix_integrals(block.matrix.view(), slots, buffers);
@@ -124,7 +134,7 @@ impl<'a> Sweep<'a> {
                 self.products.equation().clear_dirichlet(w);
                 self.products.add(part, at, weights, &w[..n], &mut gradient.parameters, &mut out[..n])?;
                 if part != Part::Explicit {
-                    self.add_integrand(at, weights, w[n], out, &mut gradient.parameters)?;
+                    self.add_integrand(at, weights, w[n], out, gradient.parameters.values_mut())?;
                     out[n] += weights.mass * w[n];
                 }
             }

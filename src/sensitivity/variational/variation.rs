@@ -4,7 +4,7 @@
 //! adjoint sets that vector aside, and notes it as a pending term of each slot. A slot sums its pending terms in one
 //! pass when it is next needed, and a step backward makes as few passes as a step forward.
 
-use crate::linalg::{Buffers, Weighted};
+use crate::linalg::{Buffers, SparseVector, Weighted};
 use crate::system::tape::{STATE, Tape};
 
 /// A slot sums its pending terms once it has this many, which bounds the memory that is set aside.
@@ -24,21 +24,22 @@ pub struct Variation {
     slots: Vec<Slot>,
     /// The number of pending terms that refer to each vector that is set aside.
     references: Vec<usize>,
-    pub parameters: Vec<f64>,
+    /// A gradient stores every entry.
+    pub parameters: SparseVector,
     /// Of the time of the last event.
     pub time: f64,
 }
 
 impl Variation {
-    pub fn new(size: usize, parameters: usize) -> Self {
+    pub fn new(size: usize, parameters: SparseVector) -> Self {
         let buffers = Buffers::new(&vec![0.0; size + 1], STATE + 1, 1);
         let slots = vec![Slot::default(); STATE + 1];
-        Self { buffers, slots, references: Vec::new(), parameters: vec![0.0; parameters], time: 0.0 }
+        Self { buffers, slots, references: Vec::new(), parameters, time: 0.0 }
     }
 
     /// No change, of the same size.
     pub fn zero(&self) -> Self {
-        Self::new(self.state().len() - 1, self.parameters.len())
+        Self::new(self.state().len() - 1, SparseVector::default())
     }
 
     /// Of the state, and then of the integral.
