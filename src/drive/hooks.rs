@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use super::Warning;
+use super::{Levels, Warning};
 use crate::error::OperatorError;
 use crate::operators::OperatorResult;
 use crate::solution::Solution;
@@ -112,6 +112,19 @@ pub trait Hooks<O> {
     /// With a fixed step, an indicator that crosses zero and back within one step goes unnoticed, and under
     /// error control a narrow spike may. Bound the step if that can happen. An indicator may be NaN beyond its zero.
     fn indicators(&mut self, operators: &mut O, t: f64, y: &[f64], out: &mut [f64]) {}
+
+    /// Where many indicators compare the same few functions with constants: the level of each event. The integrator then
+    /// calls [`level_functions`](Self::level_functions) in place of [`indicators`](Self::indicators), and a step costs the
+    /// same however many events there are. The [`events`](Self::events) may change only together with these.
+    fn levels(&self) -> Option<&Levels> {
+        None
+    }
+
+    /// Writes the functions that the [`levels`](Self::levels) refer to. With many ranks, their sums over the ranks count.
+    /// A failure has the effect of one of [`try_indicators`](Self::try_indicators).
+    fn level_functions(&mut self, operators: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        Err(OperatorError::fatal("it is needed with `levels` but not implemented"))
+    }
 
     /// Handles the event `index`. Simultaneous events are handled in the order of their indices.
     fn handle(&mut self, operators: &mut O, index: usize, t: f64, y: &mut [f64]) -> Action {

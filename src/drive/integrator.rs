@@ -3,7 +3,7 @@
 use std::io::{self, Read, Write};
 
 use super::control::{Control, FinalTime, next_beyond};
-use super::events::RootFinder;
+use super::events::{EventRecord, RootFinder};
 use super::heading::Heading;
 use super::hooks::{Action, Hooks};
 use super::run::{Run, Watch};
@@ -39,16 +39,6 @@ impl Progress {
             }
         }
     }
-}
-
-/// An event that has happened.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct EventRecord {
-    /// Its position among the indicators.
-    pub index: usize,
-    /// Its time.
-    pub time: f64,
 }
 
 /// Takes a [`Solution`] to a final time: with a fixed step, or under error control if it was given tolerances.
@@ -128,7 +118,7 @@ impl Integrator {
 
     /// The events so far, in the order in which they were handled.
     pub fn events(&self) -> &[EventRecord] {
-        self.root_finder.records()
+        self.root_finder.log.records()
     }
 
     /// Integrates to `end`, which may lie before the present time.
@@ -230,7 +220,7 @@ impl Integrator {
             run.with_error_context(|run| run.serve_outputs(heading.sign, heading.target))?;
         }
         if let Some(stop) = stop.filter(|&stop| stop == run.solution.time()) {
-            if !is_found && !control.outputs.contains(&stop) {
+            if !is_found && !is_output_time(control, stop) {
                 run.output_state(stop);
             }
             run.solution.restart();
@@ -257,7 +247,7 @@ impl Integrator {
     pub fn checkpoint(&self, out: &mut dyn Write, attachment: &[u8]) -> io::Result<()> {
         let mut own = Vec::new();
         self.save_step_control(&mut own);
-        self.root_finder.save_records(&mut own);
+        self.root_finder.log.save(&mut own);
         self.solution.write_checkpoint(out, attachment, &own)
     }
 
@@ -270,7 +260,7 @@ impl Integrator {
             self.served = Some(self.solution.time());
         } else if self
             .load_step_control(&mut own)
-            .and_then(|()| self.root_finder.restore_records(&mut own))
+            .and_then(|()| self.root_finder.restore_log(&mut own))
             .is_err()
         {
             return Err(Error::Checkpoint(CheckpointError::Corrupt));
@@ -300,6 +290,10 @@ impl Integrator {
         let ahead = next_beyond(stops, now, sign);
         [next_beyond(stops, ahead.unwrap_or(sign * f64::INFINITY), -sign), ahead]
     }
+}
+
+fn is_output_time(control: &Control, t: f64) -> bool {
+    control.outputs.get(control.outputs.partition_point(|&time| time < t)) == Some(&t)
 }
 
 fn check_takes_stops(solution: &Solution) -> Result<()> {
@@ -358,7 +352,7 @@ fn prepare<O: Operators>(
     let t = run.solution.time();
     run.served_before_retry
         .take_if(|&mut (from, to)| (t - from) * heading.sign < 0.0 || (to - t) * heading.sign <= 0.0);
-    if run.served.replace(t).is_none() && run.control.outputs.contains(&t) {
+    if run.served.replace(t).is_none() && is_output_time(run.control, t) {
         run.output_state(t);
     }
     run.with_error_context(Run::release_failure)

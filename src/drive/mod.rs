@@ -19,11 +19,12 @@ mod warning;
 
 pub use control::{Control, FinalTime};
 pub use controller::Controller;
+pub use events::{EventRecord, Level, Levels};
 pub(crate) use first_step::step_from_norms;
 pub use fixed::time_after;
 pub(crate) use heading::resolution;
 pub use hooks::{Action, Direction, Hooks, Quantity};
-pub use integrator::{EventRecord, Integrator, Progress};
+pub use integrator::{Integrator, Progress};
 pub use ivp::{Ivp, IvpError, Trajectory, solve_ivp};
 pub(crate) use run::Watch;
 pub use warning::Warning;

@@ -10,6 +10,7 @@ use super::op::{Op, is_bessel_order};
 use super::parse::evaluate;
 use super::program::Program;
 use super::switch::{Switch, switches};
+use super::threshold::Threshold;
 
 /// Parses expressions over a set of names, differentiates them and compiles them into [`Program`]s.
 ///
@@ -106,6 +107,11 @@ impl Compiler {
     pub fn is_condition(&self, expr: Expr) -> bool {
         use Op::{And, Equal, Less, LessEqual, NotEqual, Or};
         matches!(self.graph.node(expr), Node::Apply(Less | LessEqual | Equal | NotEqual | And | Or, ..))
+    }
+
+    /// The expression as a comparison with a number: `3 - 2*u` has the sign of −(`u` − 1.5).
+    pub fn threshold(&self, expr: Expr) -> Threshold {
+        Threshold::new(&self.graph, expr)
     }
 
     /// The slots that the expression reads, in rising order.

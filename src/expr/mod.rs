@@ -29,6 +29,7 @@ mod op;
 mod parse;
 mod program;
 mod switch;
+mod threshold;
 
 pub use compiler::Compiler;
 pub use error::{ExprError, ExprErrorKind};
@@ -38,3 +39,4 @@ pub(crate) use names::{fold_case, is_builtin};
 pub(crate) use parse::{half_constant_call, has_chained_comparison, is_name, names_in};
 pub use program::Program;
 pub use switch::{Crossing, Search, Switch};
+pub use threshold::Threshold;

@@ -6,8 +6,8 @@ use super::switching::Switching;
 use super::warnings::warn;
 use super::{Result, Sample, SampleKind};
 use crate::drive::sensitivity::Quantity;
-use crate::drive::{Action, Direction, Hooks, Warning};
-use crate::{Family, Solution};
+use crate::drive::{Action, Direction, Hooks, Levels, Warning};
+use crate::{Family, OperatorResult, Solution};
 
 /// A difference of two times is the step that was tried if they agree to this fraction of the times.
 const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
@@ -112,6 +112,14 @@ impl<M: Model> Hooks<M> for Observer<M> {
 
     fn indicators(&mut self, model: &mut M, t: f64, y: &[f64], out: &mut [f64]) {
         self.events.indicators(model, t, y, out);
+    }
+
+    fn levels(&self) -> Option<&Levels> {
+        self.events.levels()
+    }
+
+    fn level_functions(&mut self, model: &mut M, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        self.events.level_functions(model, t, y, out)
     }
 
     fn indicator_derivatives(

@@ -151,7 +151,7 @@ impl Adjoint {
         let Self { recorder, trajectory, budget } = self;
         let mut own_storage = None;
         match budget {
-            Some(budget) => budget.log.open(end, hooks.events()),
+            Some(budget) => budget.log.open(end, hooks.events(), hooks.levels()),
             None => own_storage = trajectory.tapes.lend(&mut recorder.tape),
         }
         let log = budget.as_mut().map(|budget| &mut budget.log);
@@ -213,11 +213,11 @@ impl Adjoint {
         let mut repeated = 0;
         if let Some(budget) = budget.as_ref().filter(|_| trajectory.tapes.len() < trajectory.calls) {
             // Checkpoints leave out the list of events, which would make them grow.
-            let records = recorder.integrator.root_finder().replace_records(Vec::new());
+            let events = std::mem::take(&mut recorder.integrator.root_finder().log);
             let end = Checkpoint::take(trajectory.calls, &recorder.integrator);
             let result = budget.reverse(trajectory, recorder, host, gradient);
             end.restore(&mut recorder.integrator);
-            recorder.integrator.root_finder().replace_records(records);
+            recorder.integrator.root_finder().log = events;
             repeated = result?;
         } else {
             for call in (0..trajectory.calls).rev() {
@@ -326,7 +326,7 @@ impl Budget {
             }
             recorder.repeat(&self.log, target, host)?;
             self.log.confirm(target, recorder.integrator.solution())?;
-            recorder.integrator.root_finder().replace_records(Vec::new());
+            recorder.integrator.root_finder().log = Default::default();
             let tape = (&recorder.tape, recorder.tape.values());
             trajectory.reverse(target, tape, &mut recorder.system, host, gradient)?;
         }

@@ -114,9 +114,15 @@ impl<O: Parametric> EventLineariser<'_, O> {
     }
 
     fn indicator(&mut self, index: usize, t: f64, y: &[f64], values: &mut Vec<f64>) -> Outcome<f64> {
+        let failure =
+            |operator| move |error: OperatorError| Cause::Operator { operator, error: error.into_fatal() };
+        if let Some(levels) = self.hooks.levels().cloned() {
+            values.resize(levels.functions(), 0.0);
+            self.hooks.level_functions(self.host, t, y, values).map_err(failure("level_functions"))?;
+            return Ok(levels.indicator(index, values));
+        }
         values.resize(self.hooks.events().len(), 0.0);
-        let result = self.hooks.try_indicators(self.host, t, y, values);
-        result.map_err(|error| Cause::Operator { operator: "indicators", error: error.into_fatal() })?;
+        self.hooks.try_indicators(self.host, t, y, values).map_err(failure("indicators"))?;
         Ok(values[index])
     }
 

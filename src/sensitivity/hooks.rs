@@ -4,7 +4,7 @@ use super::Parametric;
 use super::events::{EventLineariser, SimultaneousEvents};
 use super::replay::HookLog;
 use super::variational::VariationalSystem;
-use crate::drive::{Action, Direction, Hooks, Warning};
+use crate::drive::{Action, Direction, Hooks, Levels, Warning};
 use crate::error::{Error, OperatorError};
 use crate::operators::OperatorResult;
 use crate::solution::Solution;
@@ -90,6 +90,14 @@ impl<O: Parametric> Hooks<O> for RecordingHooks<'_, O> {
 
     fn try_indicators(&mut self, host: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
         self.hooks.try_indicators(host, t, y, out).inspect(|()| self.log(|log| log.write(out)))
+    }
+
+    fn levels(&self) -> Option<&Levels> {
+        self.hooks.levels()
+    }
+
+    fn level_functions(&mut self, host: &mut O, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        self.hooks.level_functions(host, t, y, out).inspect(|()| self.log(|log| log.write(out)))
     }
 
     fn try_handle(&mut self, host: &mut O, index: usize, t: f64, y: &mut [f64]) -> Answer<Action> {

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::Parametric;
-use crate::drive::{Action, Direction, Hooks, Integrator, Progress, Warning};
+use crate::drive::{Action, Direction, Hooks, Integrator, Levels, Progress, Warning};
 use crate::error::{Cause, Error, OperatorError, Result, fail};
 use crate::linalg::dot;
 use crate::operators::OperatorResult;
@@ -32,6 +32,17 @@ struct Segment {
     first: usize,
     end: f64,
     events: Vec<Direction>,
+    levels: Option<Levels>,
+}
+
+impl Segment {
+    fn has_events(&self, events: &[Direction], levels: Option<&Levels>) -> bool {
+        match (&self.levels, levels) {
+            (None, None) => self.events == events,
+            (Some(own), Some(levels)) => own.is_shared_with(levels),
+            _ => false,
+        }
+    }
 }
 
 /// An attempt, by its call and its number in that call, and whether its candidate was computed before it was rejected.
@@ -56,13 +67,22 @@ fn fingerprint(solution: &Solution) -> [f64; 2] {
 
 impl HookLog {
     /// Before a call. The answers to one that failed are dropped.
-    pub fn open(&mut self, end: f64, events: &[Direction]) {
+    pub fn open(&mut self, end: f64, events: &[Direction], levels: Option<&Levels>) {
         self.answers.truncate(self.calls.last().map_or(0, |call| call.answers));
         self.rejections.split_off(&(self.calls.len(), 0, false));
         self.watched.truncate(self.first_watched(self.calls.len()));
         self.attempts = 0;
-        if self.segments.last().is_none_or(|segment| segment.end != end || segment.events != events) {
-            self.segments.push(Segment { first: self.calls.len(), end, events: events.to_vec() });
+        if self
+            .segments
+            .last()
+            .is_none_or(|segment| segment.end != end || !segment.has_events(events, levels))
+        {
+            self.segments.push(Segment {
+                first: self.calls.len(),
+                end,
+                events: events.to_vec(),
+                levels: levels.cloned(),
+            });
         }
     }
 
@@ -119,8 +139,7 @@ impl HookLog {
         let segment = &self.segments[self.segments.partition_point(|segment| segment.first <= call) - 1];
         let start = call.checked_sub(1).map_or(0, |previous| self.calls[previous].answers);
         let answers = &self.answers[start..self.calls[call].answers];
-        let events = &segment.events;
-        let mut hooks = ReplayHooks { answers, events, rejections: &self.rejections, call, attempts: 0 };
+        let mut hooks = ReplayHooks { answers, segment, rejections: &self.rejections, call, attempts: 0 };
         let mut watched = self.watched[self.first_watched(call)..self.first_watched(call + 1)].iter();
         let mut watch = |_: &mut O, _: &mut Solution| match watched.next() {
             Some(&(_, norms)) => norms.map_or_else(|| fail(Cause::NonFinite), Ok),
@@ -148,7 +167,7 @@ impl HookLog {
 
 struct ReplayHooks<'a> {
     answers: &'a [f64],
-    events: &'a [Direction],
+    segment: &'a Segment,
     rejections: &'a BTreeSet<Rejection>,
     call: usize,
     attempts: usize,
@@ -201,7 +220,16 @@ impl<O: Parametric> Hooks<O> for ReplayHooks<'_> {
     fn warn(&mut self, _: &Warning) {}
 
     fn events(&self) -> &[Direction] {
-        self.events
+        &self.segment.events
+    }
+
+    fn levels(&self) -> Option<&Levels> {
+        self.segment.levels.as_ref()
+    }
+
+    fn level_functions(&mut self, _: &mut O, _: f64, _: &[f64], out: &mut [f64]) -> OperatorResult {
+        self.read(out);
+        Ok(())
     }
 
     fn indicators(&mut self, _: &mut O, _: f64, _: &[f64], out: &mut [f64]) {

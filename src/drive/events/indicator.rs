@@ -6,6 +6,8 @@ use crate::state::{Damaged, Decoder, Encoder};
 /// One indicator, at the point up to which events have been handled.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Indicator {
+    /// Its position among the host's events.
+    pub event: usize,
     pub value: f64,
     /// Its mean slope over the last piece that was scanned.
     pub slope: f64,
@@ -24,9 +26,9 @@ pub(super) struct Indicator {
 }
 
 impl Indicator {
-    /// Whether it fires on reaching `value`.
-    pub fn fires(&self, direction: Direction, value: f64) -> bool {
-        let watched = match direction {
+    /// Whether it fires on reaching `value`. `directions` are those of all the events.
+    pub fn fires(&self, directions: &[Direction], value: f64) -> bool {
+        let watched = match directions[self.event] {
             Direction::Rising => self.side < 0.0,
             Direction::Falling => self.side > 0.0,
             Direction::Both => self.side != 0.0,
@@ -37,6 +39,7 @@ impl Indicator {
     /// What it becomes by firing with this `value`, at this `time` and count of steps.
     pub fn fired(&self, value: f64, band: f64, time: f64, step: u64) -> Self {
         Self {
+            event: self.event,
             value,
             slope: self.slope,
             band,
@@ -58,8 +61,8 @@ impl Indicator {
 
     /// Makes it one that has never fired.
     pub fn forget_firing(&mut self) {
-        let Self { value, slope, side, band, .. } = *self;
-        *self = Self { value, slope, side, band, ..Self::default() };
+        let Self { event, value, slope, side, band, .. } = *self;
+        *self = Self { event, value, slope, side, band, ..Self::default() };
     }
 
     /// Whether it has bounced until the steps could not follow, and is at `value` on the far side without a rebound.
@@ -77,9 +80,9 @@ impl Indicator {
         encoder.flag(self.chatters);
     }
 
-    pub fn load(decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
+    pub fn load(event: usize, decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
         let [value, side, band, crossed_to, fired_at, fired_in_step, slope] = decoder.array()?;
         let (rebounded, chatters) = (decoder.flag()?, decoder.flag()?);
-        Ok(Self { value, slope, side, band, crossed_to, fired_at, fired_in_step, rebounded, chatters })
+        Ok(Self { event, value, slope, side, band, crossed_to, fired_at, fired_in_step, rebounded, chatters })
     }
 }

@@ -1,24 +1,31 @@
-//! Locating the zeros of the event functions, or *indicators*, on the dense output, and acting on them.
+//! Locating the zeros of the event functions, or *indicators*, on the dense output.
 //!
 //! Error control resolves the error, not the solution: it takes a parabola, or the slow motion of a stiff system, in
 //! very few steps. So a controlled step is first scanned, in pieces that resolve the indicators. In a piece where one
-//! changes its sign, the earliest zero is bracketed down to round-off, and the handlers are called there.
+//! changes its sign, the earliest zero is bracketed down to round-off, and `firing` calls the handlers there.
 
+mod firing;
 mod indicator;
+mod levels;
 mod probes;
+mod records;
 mod scan;
 mod special;
+mod windows;
+
+pub use levels::{Level, Levels};
+pub use records::EventRecord;
 
 use std::collections::BTreeSet;
 
 use self::indicator::Indicator;
+use self::records::EventLog;
 use self::scan::Scan;
+use self::windows::Guard;
 use super::heading::resolution;
 use super::hooks::{Action, Direction};
-use super::integrator::EventRecord;
 use super::run::{Run, hook_failure};
 use crate::error::{Cause, OperatorError, Outcome, fail, may_retry};
-use crate::linalg::norm_max;
 use crate::operators::Operators;
 use crate::solution::Sampling;
 use crate::state::{Damaged, Decoder, Encoder};
@@ -32,19 +39,6 @@ const FIRST_PROBE_RESOLUTIONS: f64 = 16.0;
 const PROBE_GROWTH: f64 = 32.0;
 /// Events within this many round-offs of the time are simultaneous.
 const SIMULTANEOUS: f64 = 8.0;
-/// An event that fires again within this many round-offs of the time has piled up.
-const PILED_UP: f64 = 1e3;
-/// A rebound is barely resolved if it lasts no more steps than this, and is low: within this fraction of the indicator's
-/// size, or this many times the change that the tolerances allow it.
-const FEW_STEPS: f64 = 8.0;
-const LOW_REBOUND: f64 = 1e-6;
-const LOW_REBOUND_UNCERTAINTIES: f64 = 1e3;
-/// The error of a state on the dense output moves an indicator by the first of these multiples of that change, and at
-/// times by the second. More than the first is allowed for only up to this fraction of the indicator's size.
-const ERROR_UNCERTAINTIES: (f64, f64) = (10.0, 100.0);
-const ERROR_OF_SIZE: f64 = 0.1;
-/// An indicator jumps if it changes by this fraction of its size within the round-off of the time.
-const JUMP: f64 = 1e-2;
 /// The Illinois method bisects once in so many iterations, in case its secant crawls. That bounds their number.
 const BISECT_EVERY: usize = 8;
 const MAX_ITERATIONS: usize = 50 * BISECT_EVERY;
@@ -56,7 +50,13 @@ const TRIAL: usize = 2;
 
 #[derive(Debug, Default)]
 pub(crate) struct RootFinder {
+    /// The events so far.
+    pub log: EventLog,
+    /// The number of the host's events.
+    event_count: usize,
+    /// Those that are watched, in their order: all, unless the host gives [`Levels`].
     indicators: Vec<Indicator>,
+    guards: Vec<Guard>,
     /// The time at which they were last evaluated.
     time: f64,
     /// The length of the last piece that was scanned; zero if there is none.
@@ -65,7 +65,10 @@ pub(crate) struct RootFinder {
     restored: bool,
     /// The indicators at the start of the last step, or after its latest event, for [`go_back`](Self::go_back).
     handled: Vec<Indicator>,
+    /// Each holds one for each watched indicator.
     values: [Vec<f64>; 3],
+    /// The last values of the functions that have levels.
+    functions: Vec<f64>,
     /// The values at the end of the step; empty unless they are known.
     end_values: Vec<f64>,
     scan: Scan,
@@ -74,18 +77,9 @@ pub(crate) struct RootFinder {
     /// The events that are to fire for a jump, each with the side that it came from.
     jumped: Vec<(usize, f64)>,
     warned_of_jump: BTreeSet<usize>,
-    records: Vec<EventRecord>,
 }
 
 impl RootFinder {
-    pub fn records(&self) -> &[EventRecord] {
-        &self.records
-    }
-
-    pub fn replace_records(&mut self, records: Vec<EventRecord>) -> Vec<EventRecord> {
-        std::mem::replace(&mut self.records, records)
-    }
-
     /// Puts the need to evaluate restored indicators where it is saved, so that a replay evaluates them too.
     pub fn make_replayable(&mut self) {
         if std::mem::take(&mut self.restored) {
@@ -109,14 +103,23 @@ impl RootFinder {
             }
         }
         let count = run.hooks.events().len();
+        if let Some(levels) = run.hooks.levels().map(Levels::event_count).filter(|&levels| levels != count) {
+            let error = OperatorError::fatal(format!("there are {levels} for {count} events"));
+            return fail(Cause::Operator { operator: "levels", error });
+        }
         self.scan = Scan::default();
-        self.end_values.clear();
-        let are_the_same = self.indicators.len() == count;
+        let are_the_same = self.event_count == count && self.find_guards(run.hooks.levels());
         let known = !has_jumped && steps > 0 && are_the_same && self.time == now;
-        self.indicators.resize(count, Indicator::default());
-        self.values.iter_mut().for_each(|values| values.resize(count, 0.0));
+        if !are_the_same {
+            self.watch_all(count);
+        }
+        self.resize_values();
         if !known || self.restored {
             self.evaluate(run, 1.0, Sampling::Interpolated, LOW)?;
+            while self.passes_guard(LOW) {
+                self.widen_windows(run.hooks.levels(), LOW);
+                self.evaluate(run, 1.0, Sampling::Interpolated, LOW)?;
+            }
             self.end_values.clear();
             self.restored = false;
             if has_jumped && are_the_same {
@@ -158,6 +161,7 @@ impl RootFinder {
         }
         let mut low = 0.0;
         while low < last {
+            self.centre_windows(run.hooks.levels());
             let high = if run.solution.is_adaptive() {
                 self.scan(run, low, last)?
             } else {
@@ -176,6 +180,14 @@ impl RootFinder {
         self.indicators.clone_from(&self.handled);
     }
 
+    /// Fits the values to the watched indicators, which may have changed.
+    fn resize_values(&mut self) {
+        for values in &mut self.values {
+            values.resize(self.indicators.len(), 0.0);
+        }
+        self.end_values.clear();
+    }
+
     fn observe(&mut self, place: usize, time: f64) {
         self.indicators
             .iter_mut()
@@ -184,14 +196,25 @@ impl RootFinder {
         self.time = time;
     }
 
-    /// Evaluates the indicators at the time `t` on the sampled state. Returns the first that is NaN.
+    /// Evaluates the indicators at the time `t` on the sampled state. Returns the first event whose indicator is NaN.
     fn measure<O: Operators>(&mut self, run: &mut Run<O>, t: f64, place: usize) -> Outcome<Option<usize>> {
-        let values = &mut self.values[place];
-        run.hooks
-            .try_indicators(run.operators, t, run.sampled, values)
-            .or_else(|error| run.fail_locally(hook_failure("indicators", error)))
-            .and_then(|()| run.solution.sum(values, run.operators))?;
-        Ok(values.iter().position(|value| value.is_nan()))
+        let (values, functions) = (&mut self.values[place], &mut self.functions);
+        let (result, out) = if let Some(levels) = run.hooks.levels() {
+            functions.resize(levels.functions(), 0.0);
+            let result = run.hooks.level_functions(run.operators, t, run.sampled, functions);
+            (result.map_err(|error| hook_failure("level_functions", error)), &mut *functions)
+        } else {
+            let result = run.hooks.try_indicators(run.operators, t, run.sampled, values);
+            (result.map_err(|error| hook_failure("indicators", error)), &mut *values)
+        };
+        result.or_else(|cause| run.fail_locally(cause))?;
+        run.solution.sum(out, run.operators)?;
+        if let Some(levels) = run.hooks.levels() {
+            for (value, indicator) in values.iter_mut().zip(&self.indicators) {
+                *value = levels.indicator(indicator.event, functions);
+            }
+        }
+        Ok(values.iter().position(|value| value.is_nan()).map(|index| self.indicators[index].event))
     }
 
     /// Samples the state at the fraction `theta` of the step, and [measures](Self::measure) the indicators there.
@@ -238,7 +261,7 @@ impl RootFinder {
     /// The indicators that fire on reaching their values at this place.
     fn firing(&self, directions: &[Direction], place: usize) -> impl Iterator<Item = usize> {
         (0..self.indicators.len())
-            .filter(move |&i| self.indicators[i].fires(directions[i], self.values[place][i]))
+            .filter(move |&i| self.indicators[i].fires(directions, self.values[place][i]))
     }
 
     fn start_bracket(&mut self) {
@@ -297,14 +320,14 @@ impl RootFinder {
     /// Whether an indicator with no side would fire if it had left for the side opposite to its final one, or has
     /// restarted the integration at the `start` of this step, and may be rebounding.
     fn may_have_returned(&self, directions: &[Direction], start: f64) -> bool {
-        let mut all = self.indicators.iter().zip(directions).zip(&self.values[HIGH]);
-        all.any(|((indicator, &direction), &value)| {
+        let mut all = self.indicators.iter().zip(&self.values[HIGH]);
+        all.any(|(indicator, &value)| {
             let returned = Indicator { side: -value.signum(), ..*indicator };
             let restarted =
                 indicator.chatters || (indicator.crossed_to != 0.0 && indicator.fired_at == start);
             indicator.side == 0.0
                 && value.abs() > indicator.band
-                && (restarted || returned.fires(direction, value))
+                && (restarted || returned.fires(directions, value))
         })
     }
 
@@ -316,7 +339,7 @@ impl RootFinder {
             if indicator.side == 0.0 && value.abs() > indicator.band.max(NOISE * last.abs()) {
                 indicator.observe(value);
                 indicator.rebounded = indicator.side == -indicator.crossed_to;
-                returns |= indicator.fires(directions[index], last);
+                returns |= indicator.fires(directions, last);
             }
         }
         returns
@@ -326,12 +349,12 @@ impl RootFinder {
     /// unnoticed. The solution goes back to the start of this step.
     fn detect_zeno<O: Operators>(&self, run: &mut Run<O>) -> Outcome {
         let mut all = self.indicators.iter().zip(&self.values[HIGH]);
-        let Some(index) = all.position(|(indicator, &value)| indicator.sinks_through(value)) else {
+        let Some((sinking, _)) = all.find(|&(indicator, &value)| indicator.sinks_through(value)) else {
             return Ok(());
         };
         run.sample(0.0, Sampling::Interpolated)?;
         run.solution.set_back(run.solution.time_at(0.0), run.sampled);
-        fail(Cause::EventsPileUp { index })
+        fail(Cause::EventsPileUp { index: sinking.event })
     }
 
     /// Narrows a bracket on the earliest zero by the Illinois method, down to round-off. Returns its far end.
@@ -370,129 +393,33 @@ impl RootFinder {
         Ok(ends[HIGH])
     }
 
-    /// Calls the handlers of the events at the fraction `theta`, and of those that follow by `beyond`.
-    fn fire<O: Operators>(
-        &mut self,
-        run: &mut Run<O>,
-        theta: f64,
-        beyond: f64,
-        how: Sampling,
-    ) -> Outcome<Option<Action>> {
-        let time = run.solution.time_at(theta);
-        let before = self.values[LOW].clone();
-        run.serve_outputs((run.solution.time() - run.solution.time_at(0.0)).signum(), time)?;
-        self.evaluate_or_nan(run, 1.0, how, LOW)?;
-        self.evaluate(run, beyond, how, TRIAL)?;
-        self.evaluate(run, theta, how, HIGH)?;
-        let after = self.values[TRIAL].clone();
-        let is_adaptive = run.solution.is_adaptive();
-        let ahead = if is_adaptive { self.along_equation(run, time)? } else { None };
-        let step = run.solution.steps();
-        let mut indicators = self.indicators.clone();
-        let mut fired = Vec::new();
-        for (index, indicator) in indicators.iter_mut().enumerate() {
-            let (at_end, here, after) = (self.values[LOW][index], self.values[HIGH][index], after[index]);
-            let direction = run.hooks.events()[index];
-            let size = norm_max([indicator.value, at_end].iter().filter(|value| value.is_finite()));
-            let jumps = |from: f64, to: f64| (to - from).abs() > JUMP * size.max(from.abs());
-            // One that is about to jump waits for that, or a restart here would meet the jump again.
-            let is_imminent =
-                indicator.fires(direction, after) && !(jumps(here, after) && here.abs() > JUMP * size);
-            if !(indicator.fires(direction, here) || is_imminent) {
-                indicator.observe(here);
-                continue;
-            }
-            let old = *indicator;
-            let band = (4.0 * here.abs()).max(after.abs()).max(NOISE * size);
-            *indicator = old.fired(here, band, time, step);
-            fired.push(index);
-            if here * old.side < 0.0 && jumps(before[index], here) {
-                // It has jumped across zero, as a sawtooth does, and so is on its new side already.
-                indicator.band = 0.0;
-                indicator.observe(here);
-            } else if old.rebounded {
-                // The last piece may be far longer than the rebound, and so much steeper.
-                let slope = old.slope.abs().min((after - here).abs() / (SIMULTANEOUS * resolution(time)));
-                let height = slope * (time - old.fired_at).abs();
-                indicator.chatters = step as f64 - old.fired_in_step <= FEW_STEPS
-                    && (height <= LOW_REBOUND * size
-                        || height <= LOW_REBOUND_UNCERTAINTIES * self.uncertainty(run, time, index, here)?);
-            } else if ahead.as_ref().is_some_and(|ahead| (ahead[index] - here) * old.side > 0.0) {
-                // The equation takes it back before any handler has acted. That is the error of the state, and no
-                // rebound, so the second crossing must not count.
-                let uncertainty = self.uncertainty(run, time, index, here)?;
-                let error = (ERROR_OF_SIZE * size).min(ERROR_UNCERTAINTIES.1 * uncertainty);
-                indicator.band = band.max(error).max(ERROR_UNCERTAINTIES.0 * uncertainty);
-            }
-        }
-        self.act(run, theta, indicators, &fired, Action::Continue)
-    }
-
-    /// Calls the handlers of the events that have `fired` on the sampled state, at the fraction `theta` of the step,
-    /// and moves on to these `indicators`. The action is at `least` this. Returns it, unless the step goes on.
-    fn act<O: Operators>(
-        &mut self,
-        run: &mut Run<O>,
-        theta: f64,
-        indicators: Vec<Indicator>,
-        fired: &[usize],
-        least: Action,
-    ) -> Outcome<Option<Action>> {
-        let time = run.solution.time_at(theta);
-        let piled_up = fired.iter().copied().rfind(|&index| {
-            let old = &self.indicators[index];
-            old.crossed_to == indicators[index].crossed_to
-                && (time - old.fired_at).abs() <= PILED_UP * resolution(time)
-        });
-        // A handler may change what the indicators are.
-        self.end_values.clear();
-        let action = call_handlers(run, fired, time)?.max(least);
-        self.indicators = indicators;
-        self.records.extend(fired.iter().map(|&index| EventRecord { index, time }));
-        self.time = time;
-        if action == Action::Continue && piled_up.is_none() {
-            self.handled.clone_from(&self.indicators);
-            run.last_event = Some((time, run.sampled.clone()));
-            return Ok(None);
-        }
-        run.solution.set_back(time, run.sampled);
-        if let Some(index) = piled_up {
-            return fail(Cause::EventsPileUp { index });
-        }
-        // What the caller sees next is on its constraints. The state still counts as changed for the next step.
-        run.solution.reinitialise(run.operators)?;
-        run.solution.restart();
-        Ok(Some(action))
-    }
-
-    /// Saves all but the records.
+    /// Saves all but the log. An event that is not watched has the value NaN.
     pub(super) fn save(&self, encoder: &mut dyn Encoder) {
         encoder.values(&[self.time, self.last_piece]);
-        encoder.count(self.indicators.len());
-        self.indicators.iter().for_each(|indicator| indicator.save(encoder));
+        encoder.count(self.event_count);
+        let unwatched = Indicator { value: f64::NAN, ..Indicator::default() };
+        let mut watched = self.indicators.iter().peekable();
+        for event in 0..self.event_count {
+            watched.next_if(|indicator| indicator.event == event).unwrap_or(&unwatched).save(encoder);
+        }
     }
 
     pub(super) fn load(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
         [self.time, self.last_piece] = decoder.array()?;
+        let count = decoder.count(usize::MAX)?;
         self.indicators =
-            (0..decoder.count(usize::MAX)?).map(|_| Indicator::load(decoder)).collect::<Result<_, _>>()?;
+            (0..count).map(|event| Indicator::load(event, decoder)).collect::<Result<_, _>>()?;
+        self.indicators.retain(|indicator| !indicator.value.is_nan());
+        self.event_count = count;
         self.restored = false;
         self.jumped.clear();
         Ok(())
     }
 
-    pub(super) fn save_records(&self, encoder: &mut dyn Encoder) {
-        encoder.count(self.records.len());
-        self.records.iter().for_each(|record| encoder.values(&[record.index as f64, record.time]));
-    }
-
-    /// Loads the records, which only a checkpoint file has.
-    pub(super) fn restore_records(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
+    /// Loads the log, which only a checkpoint file has.
+    pub(super) fn restore_log(&mut self, decoder: &mut dyn Decoder) -> Result<(), Damaged> {
         self.restored = true;
-        self.records.clear();
-        for _ in 0..decoder.count(usize::MAX)? {
-            self.records.push(EventRecord { index: decoder.count(usize::MAX)?, time: decoder.value()? });
-        }
+        self.log = EventLog::load(decoder)?;
         Ok(())
     }
 }
@@ -505,27 +432,4 @@ fn round_off<O>(run: &Run<O>) -> f64 {
 
 fn nan_indicator(index: usize, error: fn(String) -> OperatorError) -> Cause {
     Cause::Operator { operator: "indicators", error: error(format!("indicator {index} is NaN")) }
-}
-
-/// Calls the handlers on the sampled state. Returns the strongest answer of any rank.
-fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[usize], time: f64) -> Outcome<Action> {
-    let before = run.sampled.clone();
-    let mut action = Action::Continue;
-    for &index in events {
-        log::debug!("event {index} at t = {time}");
-        match run.hooks.try_handle(run.operators, index, time, run.sampled) {
-            Ok(answer) => action = action.max(answer),
-            Err(error) => run.fail_locally(hook_failure("handle", error))?,
-        }
-        let is_spoilt = |(new, old): (&f64, &f64)| !new.is_finite() && old.is_finite();
-        if let Some(place) = run.sampled.iter().zip(&before).position(is_spoilt) {
-            let unknown = run.solution.equation().unknown(place);
-            run.sampled.copy_from_slice(&before);
-            run.fail_locally(Cause::NonFiniteEvent { index, unknown })?;
-        }
-    }
-    if *run.sampled != before {
-        action = action.max(Action::Restart);
-    }
-    run.strongest(action)
 }

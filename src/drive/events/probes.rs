@@ -14,17 +14,38 @@ use crate::tableau::Part;
 const SLOPE_OFFSET: f64 = 1e-4;
 const SLOPE_RESOLUTIONS: f64 = 16.0;
 
+/// The indicators at one time, on the sampled state changed by its tolerances one way and the other. They are evaluated
+/// when they are first needed, and serve all the events there.
+pub(super) struct Uncertainties {
+    t: f64,
+    perturbed: Vec<Vec<f64>>,
+}
+
+impl Uncertainties {
+    pub fn at(t: f64) -> Self {
+        Self { t, perturbed: Vec::new() }
+    }
+}
+
 impl RootFinder {
-    /// The change of an indicator from its `value` at the time `t`, when the unknowns change by their tolerances.
+    /// The change of the indicator at the place `index` from its `value`, when the unknowns change by their tolerances.
     pub(super) fn uncertainty<O: Operators>(
         &mut self,
         run: &mut Run<O>,
-        t: f64,
-        event: usize,
+        known: &mut Uncertainties,
+        index: usize,
         value: f64,
     ) -> Outcome<f64> {
+        if known.perturbed.is_empty() {
+            known.perturbed = self.perturbed_values(run, known.t)?;
+        }
+        let changes = known.perturbed.iter().map(|values| (values[index] - value).abs());
+        Ok(changes.filter(|change| change.is_finite()).fold(0.0, f64::max))
+    }
+
+    fn perturbed_values<O: Operators>(&mut self, run: &mut Run<O>, t: f64) -> Outcome<Vec<Vec<f64>>> {
         let y = run.sampled.clone();
-        let mut largest = 0.0_f64;
+        let mut perturbed = Vec::new();
         // The indicator may be NaN on one side.
         for sign in [1.0, -1.0] {
             let weights = run.solution.equation().settings.weights.iter();
@@ -37,12 +58,9 @@ impl RootFinder {
             let outcome = self.measure(run, t, TRIAL);
             run.sampled.copy_from_slice(&y);
             outcome?;
-            let change = (self.values[TRIAL][event] - value).abs();
-            if change.is_finite() {
-                largest = largest.max(change);
-            }
+            perturbed.push(self.values[TRIAL].clone());
         }
-        Ok(largest)
+        Ok(perturbed)
     }
 
     /// The indicators a moment after the time `t`, by an Euler step, if the equation gives one.

@@ -59,13 +59,11 @@ impl RootFinder {
     }
 
     /// Goes from the fraction `low` of the step towards `last` in pieces that resolve the indicators. Returns the
-    /// end of the first piece in which one changes its sign, or else `last`.
+    /// end of the first piece in which one changes its sign, or of the last before a guard, or else `last`.
     pub(super) fn scan<O: Operators>(&mut self, run: &mut Run<O>, low: f64, last: f64) -> Outcome<f64> {
         let h = run.solution.time() - run.solution.time_at(0.0);
         let min_piece = (MIN_PIECE_RESOLUTIONS * round_off(run)).max(MIN_PIECE);
-        self.start_bracket();
-        self.sides.clear();
-        self.sides.extend(self.indicators.iter().map(|indicator| indicator.side));
+        self.start_scan();
         let mut has_slopes = self.last_piece / h > 0.0;
         let mut piece = if has_slopes {
             MAX_PIECE_GROWTH * self.last_piece / h
@@ -81,9 +79,19 @@ impl RootFinder {
             let to = if pieces <= 1.0 { last } else { from + (last - from) / pieces };
             let length = (to - from) * h;
             let undefined = self.evaluate_or_nan(run, to, Sampling::Interpolated, TRIAL)?;
-            if undefined.is_some() || (has_slopes && self.may_hide_zero(length)) {
+            let passes_guard = self.passes_guard(TRIAL);
+            if undefined.is_some() || passes_guard || (has_slopes && self.may_hide_zero(length)) {
                 if piece > floor {
                     (piece, growth) = (0.5 * (to - from), 1.0);
+                    continue;
+                }
+                if passes_guard {
+                    // Windows move only at the point up to which events have been handled.
+                    if from > low {
+                        return Ok(from);
+                    }
+                    self.widen_windows(run.hooks.levels(), TRIAL);
+                    self.start_scan();
                     continue;
                 }
                 Self::refuse_nan(undefined)?;
@@ -98,6 +106,12 @@ impl RootFinder {
             (from, growth, has_slopes) = (to, MAX_PIECE_GROWTH, true);
         }
         Ok(last)
+    }
+
+    fn start_scan(&mut self) {
+        self.start_bracket();
+        self.sides.clear();
+        self.sides.extend(self.indicators.iter().map(|indicator| indicator.side));
     }
 
     /// A first piece where none has gone before, as a fraction of the step, which may span many periods.
@@ -181,7 +195,8 @@ impl RootFinder {
         changed
     }
 
-    /// The end of the piece from `low` of a fixed step: `last`, or by halving a point at which no indicator is NaN.
+    /// The end of the piece from `low` of a fixed step: `last`, or by halving a point at which no indicator is NaN and no
+    /// guard is passed.
     pub(super) fn defined_piece<O: Operators>(
         &mut self,
         run: &mut Run<O>,
@@ -189,12 +204,17 @@ impl RootFinder {
         last: f64,
     ) -> Outcome<f64> {
         let mut high = last;
-        while let Some(index) = self.evaluate_or_nan(run, high, Sampling::Interpolated, TRIAL)? {
-            if high - low <= round_off(run) {
-                Self::refuse_nan(Some(index))?;
+        loop {
+            let undefined = self.evaluate_or_nan(run, high, Sampling::Interpolated, TRIAL)?;
+            if undefined.is_none() && !self.passes_guard(TRIAL) {
+                return Ok(high);
             }
-            high = 0.5 * (low + high);
+            if high - low > round_off(run) {
+                high = 0.5 * (low + high);
+            } else {
+                Self::refuse_nan(undefined)?;
+                self.widen_windows(run.hooks.levels(), TRIAL);
+            }
         }
-        Ok(high)
     }
 }

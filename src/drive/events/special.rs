@@ -2,6 +2,7 @@
 //! which the equation is defined.
 
 use super::indicator::Indicator;
+use super::probes::Uncertainties;
 use super::{HIGH, LOW, NOISE, PROBE_GROWTH, RootFinder, TRIAL, nan_indicator, round_off};
 use crate::drive::heading::resolution;
 use crate::drive::run::Run;
@@ -25,19 +26,20 @@ impl RootFinder {
         let time = run.solution.time_at(0.0);
         self.evaluate_or_nan(run, 1.0, Sampling::Interpolated, HIGH)?;
         let mut indicators = self.indicators.clone();
-        let mut fired = Vec::new();
-        for (event, indicator) in indicators.iter_mut().enumerate() {
-            let change = (self.values[HIGH][event] - indicator.value).abs();
+        let (mut fired, mut probes) = (Vec::new(), Vec::new());
+        for (index, indicator) in indicators.iter_mut().enumerate() {
+            let change = (self.values[HIGH][index] - indicator.value).abs();
             let change = if change.is_finite() { change } else { 0.0 };
+            let event = indicator.event;
             let rule = run.control.at_start.get(&event).copied();
             if rule == Some(false) || indicator.value.abs() > round_off(run) * change {
                 continue;
             }
             let band = (4.0 * indicator.value.abs()).max(NOISE * change);
-            let Some(side) = self.side_after_start(run, event, band)? else { continue };
+            let Some(side) = self.side_after_start(run, &mut probes, index, band)? else { continue };
             // One that starts a round-off before its zero fires in the usual way.
             let arriving = Indicator { side: -side, ..*indicator };
-            if indicator.side == -side || !arriving.fires(run.hooks.events()[event], side) {
+            if indicator.side == -side || !arriving.fires(run.hooks.events(), side) {
                 continue;
             }
             if rule.is_none() {
@@ -45,7 +47,7 @@ impl RootFinder {
                 continue;
             }
             *indicator = arriving.fired(indicator.value, band, time, run.solution.steps());
-            fired.push(event);
+            fired.push(index);
         }
         if fired.is_empty() {
             return Ok(None);
@@ -54,21 +56,25 @@ impl RootFinder {
         self.act(run, 0.0, indicators, &fired, Action::Continue)
     }
 
-    /// The side on which an indicator first leaves the `band` around zero, if it does in this step.
+    /// The side on which the indicator at the place `index` first leaves the `band` around zero, if it does in this step.
+    /// `probes` holds the values at the points that have been probed for the others.
     fn side_after_start<O: Operators>(
         &mut self,
         run: &mut Run<O>,
-        event: usize,
+        probes: &mut Vec<Vec<f64>>,
+        index: usize,
         band: f64,
     ) -> Outcome<Option<f64>> {
-        let mut theta = START_PROBE;
-        while theta < PROBE_GROWTH {
-            self.evaluate_or_nan(run, theta.min(1.0), Sampling::Stepped, TRIAL)?;
-            let value = self.values[TRIAL][event];
+        let thetas = std::iter::successors(Some(START_PROBE), |theta| Some(theta * PROBE_GROWTH));
+        for (probe, theta) in thetas.take_while(|&theta| theta < PROBE_GROWTH).enumerate() {
+            if probe == probes.len() {
+                self.evaluate_or_nan(run, theta.min(1.0), Sampling::Stepped, TRIAL)?;
+                probes.push(self.values[TRIAL].clone());
+            }
+            let value = probes[probe][index];
             if value.abs() > band {
                 return Ok(Some(value.signum()));
             }
-            theta *= PROBE_GROWTH;
         }
         Ok(None)
     }
@@ -77,9 +83,10 @@ impl RootFinder {
     /// An event fires once at one time, so handlers cannot set each other off for ever.
     pub(super) fn note_jumps<O: Operators>(&mut self, run: &mut Run<O>) {
         let time = run.solution.time();
-        for (event, indicator) in self.indicators.iter().enumerate() {
+        for (indicator, &value) in self.indicators.iter().zip(&self.values[LOW]) {
+            let event = indicator.event;
             let has_just_fired = indicator.crossed_to != 0.0 && indicator.fired_at == time;
-            if has_just_fired || !indicator.fires(run.hooks.events()[event], self.values[LOW][event]) {
+            if has_just_fired || !indicator.fires(run.hooks.events(), value) {
                 continue;
             }
             match run.control.on_jump.get(&event) {
@@ -102,13 +109,16 @@ impl RootFinder {
             return Ok(None);
         }
         let mut indicators = self.indicators.clone();
+        let mut fired = Vec::new();
         for &(event, side) in &self.jumped {
-            let Indicator { value, .. } = indicators[event];
-            let before = Indicator { side, ..indicators[event] };
-            indicators[event] = before.fired(value, 0.0, run.solution.time(), run.solution.steps());
-            indicators[event].observe(value);
+            let Ok(index) = indicators.binary_search_by_key(&event, |indicator| indicator.event) else {
+                continue;
+            };
+            let before = Indicator { side, ..indicators[index] };
+            indicators[index] = before.fired(before.value, 0.0, run.solution.time(), run.solution.steps());
+            indicators[index].observe(before.value);
+            fired.push(index);
         }
-        let fired: Vec<usize> = self.jumped.iter().map(|&(event, _)| event).collect();
         run.sample(1.0, Sampling::Interpolated)?;
         let action = self.act(run, 1.0, indicators, &fired, Action::Restart)?;
         self.jumped.clear();
@@ -131,7 +141,7 @@ impl RootFinder {
         if let Some(index) = self.measure(run, t, TRIAL)? {
             return fail(nan_indicator(index, OperatorError::retry));
         }
-        if self.firing(run.hooks.events(), TRIAL).next().is_some() {
+        if self.firing(run.hooks.events(), TRIAL).next().is_some() || self.passes_guard(TRIAL) {
             let mut cx = run.solution.state_and_context(run.operators).1;
             if non_finite_term(&mut cx, seen, run.sampled)?.is_some() {
                 return fail(Cause::NonFinite);
@@ -150,17 +160,18 @@ impl RootFinder {
         self.evaluate(run, 1.0, Sampling::Interpolated, HIGH)?;
         let time = run.solution.time();
         let mut indicators = self.indicators.clone();
+        let mut uncertainties = Uncertainties::at(time);
         let mut fired = Vec::new();
-        for (event, indicator) in indicators.iter_mut().enumerate() {
-            let value = self.values[HIGH][event];
+        for (index, indicator) in indicators.iter_mut().enumerate() {
+            let value = self.values[HIGH][index];
             let was_nearing = value.abs() < indicator.value.abs()
                 || indicator.slope * self.last_piece * indicator.side < 0.0;
-            if indicator.fires(run.hooks.events()[event], 0.0)
+            if indicator.fires(run.hooks.events(), 0.0)
                 && was_nearing
-                && value.abs() <= self.uncertainty(run, time, event, value)?
+                && value.abs() <= self.uncertainty(run, &mut uncertainties, index, value)?
             {
                 *indicator = indicator.fired(value, 4.0 * value.abs(), time, run.solution.steps());
-                fired.push(event);
+                fired.push(index);
             }
         }
         if fired.is_empty() {
@@ -186,21 +197,22 @@ impl RootFinder {
         let near =
             (REACHED_RESOLUTIONS * resolution(time)).max(if last { BLOCKING_STEPS * h.abs() } else { 0.0 });
         let mut indicators = self.indicators.clone();
+        let mut uncertainties = Uncertainties::at(time);
         let mut fired = Vec::new();
-        for (event, indicator) in indicators.iter_mut().enumerate() {
+        for (index, indicator) in indicators.iter_mut().enumerate() {
             let time_to_zero = -indicator.value / indicator.slope * h.signum();
             let blocks = time_to_zero >= 0.0 && (last || time_to_zero <= near.max(BLOCKING_STEPS * h.abs()));
-            if !(blocks && indicator.fires(run.hooks.events()[event], 0.0)) {
+            if !(blocks && indicator.fires(run.hooks.events(), 0.0)) {
                 continue;
             }
             run.sample(1.0, Sampling::Interpolated)?;
             let fraction = if last { 1.0 } else { REACHED_UNCERTAINTY };
             let size = indicator.value.abs();
             if time_to_zero <= near
-                || size <= fraction * self.uncertainty(run, time, event, indicator.value)?
+                || size <= fraction * self.uncertainty(run, &mut uncertainties, index, indicator.value)?
             {
                 *indicator = indicator.fired(indicator.value, 4.0 * size, time, run.solution.steps());
-                fired.push(event);
+                fired.push(index);
             }
         }
         if fired.is_empty() {

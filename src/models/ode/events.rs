@@ -2,20 +2,22 @@
 
 use super::jacobian::Jacobian;
 use super::jumps::JumpDetector;
+use super::levels::SharedFunctions;
 use super::scope::Scope;
 use super::{Result, System};
-use crate::Solution;
 use crate::drive::sensitivity::Quantity;
-use crate::drive::{Action, Control, Direction, Hooks};
+use crate::drive::{Action, Control, Direction, Hooks, Levels};
 use crate::expr::Program;
 use crate::session::Event;
 use crate::text::excerpt;
+use crate::{OperatorResult, Solution};
 
 /// The events of an ODE session. [`System::events`] makes them.
 #[derive(Clone, Debug)]
 pub struct Events {
     directions: Vec<Direction>,
     pub(super) indicators: Program,
+    shared: Option<SharedFunctions>,
     handlers: Vec<Handler>,
     /// For sensitivities: warns of discontinuities in the equation that these events miss.
     pub(super) jumps: Option<JumpDetector>,
@@ -115,7 +117,14 @@ impl Events {
             });
         }
         let directions = events.iter().map(|event| event.direction).collect();
-        Ok(Self { directions, indicators: scope.compiler.compile(&indicators), handlers, jumps: None })
+        let shared = SharedFunctions::find(&scope.compiler, &indicators);
+        Ok(Self {
+            directions,
+            indicators: scope.compiler.compile(&indicators),
+            shared,
+            handlers,
+            jumps: None,
+        })
     }
 
     /// For each slot up to that of the `time`, whether its value depends on the parameters in the `chosen` slots.
@@ -175,6 +184,17 @@ impl Hooks<System> for Events {
 
     fn indicators(&mut self, system: &mut System, t: f64, y: &[f64], out: &mut [f64]) {
         self.indicators.eval_parts(&[&system.parameters, &[t], y], out);
+    }
+
+    fn levels(&self) -> Option<&Levels> {
+        self.shared.as_ref().map(|shared| &shared.levels)
+    }
+
+    fn level_functions(&mut self, system: &mut System, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
+        if let Some(shared) = &self.shared {
+            shared.functions.eval_parts(&[&system.parameters, &[t], y], out);
+        }
+        Ok(())
     }
 
     fn indicator_derivatives(

@@ -26,6 +26,7 @@ mod equation;
 mod events;
 mod jacobian;
 mod jumps;
+mod levels;
 mod scope;
 mod sensitivity;
 mod system;
