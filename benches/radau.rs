@@ -118,8 +118,7 @@ fn compare(
 }
 
 fn main() -> Result<()> {
-    let title = if cfg!(feature = "sparse") { "Newton, sparse LU" } else { "Newton, band LU" };
-    let factored = compare(title, with_jacobian, Options::new())?;
+    let factored = compare("Newton, sparse LU", with_jacobian, Options::new())?;
     for tolerance in [4e-15, 1e-6] {
         let title = format!("The solver's own solve, to {tolerance:e}");
         let swept = compare(&title, with_own_solve, Options::new().solver_tolerance(tolerance))?;

@@ -110,8 +110,8 @@ impl Compiler {
     }
 
     /// The expression as a comparison with a number: `3 - 2*u` has the sign of −(`u` − 1.5).
-    pub fn threshold(&self, expr: Expr) -> Threshold {
-        Threshold::new(&self.graph, expr)
+    pub fn threshold(&mut self, expr: Expr) -> Threshold {
+        Threshold::new(&mut self.graph, expr)
     }
 
     /// The slots that the expression reads, in rising order.

@@ -3,6 +3,9 @@
 use super::graph::{Expr, Graph, Node};
 use super::op::Op;
 
+/// Numbers are taken out of so many nested sums. It bounds the recursion.
+const MAX_SUM_DEPTH: usize = 8;
+
 /// Says that an expression has the sign of `part` − `value`, or the opposite one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -16,12 +19,14 @@ pub struct Threshold {
 }
 
 impl Threshold {
-    pub(super) fn new(graph: &Graph, expr: Expr) -> Self {
+    pub(super) fn new(graph: &mut Graph, expr: Expr) -> Self {
         let mut threshold = Self { part: expr, value: 0.0, is_negated: false };
         while let Some(inner) = threshold.undo_operation(graph) {
             threshold = inner;
         }
-        threshold
+        let (part, constant) = without_constants(graph, threshold.part, MAX_SUM_DEPTH);
+        let value = threshold.value - constant;
+        if value.is_finite() { Self { part, value, ..threshold } } else { threshold }
     }
 
     /// Takes the outermost operation off the part, if it shifts or scales by a number.
@@ -38,5 +43,17 @@ impl Threshold {
             _ => return None,
         };
         value.is_finite().then_some(Self { part: varying, value, is_negated: self.is_negated != negates })
+    }
+}
+
+/// A sum without the numbers among its terms, and their total.
+fn without_constants(graph: &mut Graph, expr: Expr, depth: usize) -> (Expr, f64) {
+    match graph.node(expr) {
+        Node::Number(bits) => (graph.number(0.0), f64::from_bits(bits)),
+        Node::Apply(op @ (Op::Add | Op::Sub), a, b) if depth > 0 => {
+            let (a, b) = (without_constants(graph, a, depth - 1), without_constants(graph, b, depth - 1));
+            (graph.apply(op, a.0, b.0), op.apply(a.1, b.1))
+        }
+        _ => (expr, 0.0),
     }
 }

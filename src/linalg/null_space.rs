@@ -293,6 +293,23 @@ impl Block {
         blocks.into_values()
     }
 
+    /// Its null spaces by elimination, in whichever scaling shows the higher rank.
+    fn eliminate(&self, [first, second]: [Scaling; 2]) -> (NullSpaces, Scaling) {
+        let (rows, columns) = (self.rows.len(), self.columns.len());
+        let eliminate = |scaling: Scaling| {
+            let entries = scaling.apply(&self.entries);
+            let negligible = NEGLIGIBLE * norm_max(entries.iter().map(|entry| &entry.2));
+            (NullSpaces::new(rows, columns, &entries, negligible), scaling)
+        };
+        let found = eliminate(first);
+        // A square block comes here only if it is singular.
+        let least_nullity = if rows == columns { 1 } else { columns.saturating_sub(rows) };
+        if found.0.right.len() <= least_nullity {
+            return found;
+        }
+        std::cmp::min_by_key(found, eliminate(second), |found| found.0.right.len())
+    }
+
     /// Finds them in whichever scaling shows the higher rank. `None` if the decomposition fails or is too large.
     fn add_null_vectors(
         &self,
@@ -314,13 +331,7 @@ impl Block {
             [Scaling::of_rows, Scaling::by_least_squares].map(|scale| scale(rows, columns, &self.entries));
         let size = rows.max(columns);
         if size >= eliminate_from && is_sparse(size, &self.entries) {
-            let eliminate = |scaling: Scaling| {
-                let entries = scaling.apply(&self.entries);
-                let negligible = NEGLIGIBLE * norm_max(entries.iter().map(|entry| &entry.2));
-                (NullSpaces::new(rows, columns, &entries, negligible), scaling)
-            };
-            let (spaces, scaling) =
-                scalings.into_iter().map(eliminate).min_by_key(|found| found.0.right.len())?;
+            let (spaces, scaling) = self.eliminate(scalings);
             for vector in &spaces.right {
                 kernel.push(BasisVector::from_elimination(vector, &self.columns, &scaling.columns));
             }

@@ -5,11 +5,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::norm_max;
 use super::scaling::Entries;
 
 /// A pivot is at least this fraction of the largest entries of its row and its column. Near 1, it lets ties go to the
 /// entry that causes less fill.
 const ROOK_THRESHOLD: f64 = 0.9;
+/// A column below this fraction of a negligible one is round-off, and is dropped so that it causes no fill.
+const NOISE_FRACTION: f64 = 1e-5;
 
 /// The entries of a row, a column or a vector, by their positions.
 type Line = BTreeMap<usize, f64>;
@@ -27,13 +30,20 @@ pub(super) struct NullSpaces {
 }
 
 impl NullSpaces {
-    /// A column that elimination leaves no larger than `negligible` counts as zero.
+    /// A column that elimination leaves no larger than `negligible` has no pivot.
     pub fn new(rows: usize, columns: usize, entries: &Entries, negligible: f64) -> Self {
         let mut remainder = Remainder::new(rows, columns, entries);
         let (mut upper, mut lower) = (Substitution::new(columns), Substitution::new(rows));
         while let Some(&(_, column)) = remainder.by_length.first() {
-            let Some((row, column)) = remainder.rook_pivot(column, negligible) else {
+            let size = norm_max(remainder.columns[column].values());
+            if size <= NOISE_FRACTION * negligible {
                 remainder.take_column(column);
+                continue;
+            }
+            // A small column that is more than noise gives no pivot, but stays for the accuracy of its null vector.
+            let pivot = if size > negligible { remainder.rook_pivot(column) } else { None };
+            let Some((row, column)) = pivot else {
+                remainder.by_length.pop_first();
                 continue;
             };
             let (mut in_row, mut in_column) = (remainder.row(row), remainder.take_column(column));
@@ -52,7 +62,7 @@ struct Remainder {
     columns: Vec<Line>,
     /// The columns in which each row has an entry.
     rows: Vec<BTreeSet<usize>>,
-    /// The (length, column) of each column. The shortest causes the least fill.
+    /// The (length, column) of each column that may hold a pivot. The shortest causes the least fill.
     by_length: BTreeSet<(usize, usize)>,
 }
 
@@ -70,14 +80,10 @@ impl Remainder {
         self.rows[row].iter().map(|&column| (column, self.columns[column][&row])).collect()
     }
 
-    /// Moves from a column along rows and columns to ever larger entries. `None` if the column is `negligible`.
-    fn rook_pivot(&self, mut column: usize, negligible: f64) -> Option<(usize, usize)> {
-        let largest = |line: &Line| line.values().fold(0.0, |max: f64, value| max.max(value.abs()));
-        if largest(&self.columns[column]) <= negligible {
-            return None;
-        }
+    /// Moves from a column along rows and columns to ever larger entries.
+    fn rook_pivot(&self, mut column: usize) -> Option<(usize, usize)> {
         loop {
-            let least = ROOK_THRESHOLD * largest(&self.columns[column]);
+            let least = ROOK_THRESHOLD * norm_max(self.columns[column].values());
             let candidates = self.columns[column].iter().filter(|(_, value)| value.abs() >= least);
             let (&row, value) = candidates.min_by_key(|&(&row, _)| (self.rows[row].len(), row != column))?;
             let in_row = self.row(row);
@@ -157,5 +163,49 @@ impl Substitution {
             NullVector { free, entries }
         };
         (0..is_free.len()).filter(|&position| is_free[position]).map(null_vector).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Holds both bases to their dimensions, to the equations, and to a moderate size.
+    fn check(rows: usize, columns: usize, entries: &Entries, rank: usize) {
+        let spaces = NullSpaces::new(rows, columns, entries, 1e-10);
+        assert_eq!((spaces.right.len(), spaces.left.len()), (columns - rank, rows - rank));
+        let transposed: Entries = entries.iter().map(|&(i, j, value)| (j, i, value)).collect();
+        for (basis, entries) in [(&spaces.right, entries), (&spaces.left, &transposed)] {
+            for vector in basis {
+                let mut product = vec![0.0; rows.max(columns)];
+                for &(i, j, value) in entries {
+                    product[i] += value * vector.entries.get(&j).unwrap_or(&0.0);
+                }
+                assert!(product.iter().all(|value| value.abs() < 1e-11));
+                assert!(vector.entries.values().all(|value| value.abs() < 100.0));
+                assert_eq!(vector.entries[&vector.free], 1.0);
+            }
+        }
+    }
+
+    /// Its null vector halves from entry to entry, so it would overflow if it were 1 at the wrong end.
+    #[test]
+    fn a_null_vector_does_not_grow() {
+        for (a, b) in [(1.0, -2.0), (2.0, -1.0)] {
+            let entries: Entries = (0..2000).flat_map(|i| [(i, i, a), (i, i + 1, b)]).collect();
+            check(2000, 2001, &entries, 2000);
+            check(2001, 2000, &entries.iter().map(|&(i, j, value)| (j, i, value)).collect(), 2000);
+        }
+    }
+
+    /// The incidence matrix of a connected graph has one less than its vertices for its rank.
+    #[test]
+    fn the_cycles_of_a_graph_are_found() {
+        let edges = (1..200).map(|i| (i, i / 2)).chain((1..100).map(|i| (i, 100 + i * i % 100)));
+        let entry = |(edge, (a, b)): (usize, (usize, usize))| {
+            let weight = 1.0 + 0.5 * (edge as f64).sin();
+            [(a, edge, weight), (b, edge, -weight)]
+        };
+        check(200, 298, &edges.enumerate().flat_map(entry).collect(), 199);
     }
 }

@@ -1,4 +1,5 @@
-//! Patterns that no narrow band holds. With the feature `sparse` they go to the general sparse LU.
+//! Patterns that no narrow band holds. They go to general sparse LU, or with the feature `sparse` to supernodal LU if
+//! their factors have long columns.
 
 use std::f64::consts::TAU;
 
@@ -37,6 +38,22 @@ fn real_and_complex_factors_are_exact_and_reused() {
         let work = solution.statistics();
         assert!(work.factorisations == 2 && work.newton_iterations <= 12, "{work:?}");
     }
+}
+
+/// Each of 1,500 unknowns is tied to six others in no order, so the factors are nearly dense.
+#[test]
+fn factors_with_long_columns_are_exact() {
+    const SIZE: usize = 1500;
+    let row =
+        |i: usize| (1..=6).map(move |k| (i, (i * i * k + 7 * i + 211 * k) % 1499, 1.0)).chain([(i, i, -7.0)]);
+    let entries: Vec<_> = (0..SIZE).flat_map(row).collect();
+    let mut operators = linear(SIZE, &entries);
+    let scheme = "RadauIIA(2)".parse().unwrap();
+    let mut solution = Solution::new(&scheme, 0.0, vec![1.0; SIZE], &mut operators).unwrap();
+    solution.step(1.0, &mut operators).unwrap();
+    // The rows sum to −1, and R(−1) = 4/11.
+    assert!(solution.state().iter().all(|y| (y - 4.0 / 11.0).abs() < 1e-13));
+    assert!(solution.statistics().newton_iterations <= 3);
 }
 
 #[test]

@@ -113,11 +113,11 @@ struct Input<'a, T> {
 }
 
 impl<T: Entry> Input<'_, T> {
-    /// The (row, value) of the entries of a column. Every pattern holds the diagonal, so a zero there is left out.
+    /// The (row, value) of the entries of a column that are not zero.
     fn column(&self, column: usize) -> impl Iterator<Item = (usize, T)> {
         let values = self.values[self.pattern.starts[column]..].iter().copied();
         let entries = self.pattern.column(column).iter().copied().zip(values);
-        entries.filter(move |&(row, value)| row != column || value != T::ZERO)
+        entries.filter(|entry| entry.1 != T::ZERO)
     }
 
     /// The pivot among the `rows` of a `column` whose entries are now `x`. `None` if they are all zero, or if the column

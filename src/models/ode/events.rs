@@ -117,7 +117,7 @@ impl Events {
             });
         }
         let directions = events.iter().map(|event| event.direction).collect();
-        let shared = SharedFunctions::find(&scope.compiler, &indicators);
+        let shared = SharedFunctions::find(&mut scope.compiler, &indicators);
         Ok(Self {
             directions,
             indicators: scope.compiler.compile(&indicators),

@@ -17,7 +17,7 @@ pub(super) struct SharedFunctions {
 
 impl SharedFunctions {
     /// `None` if too few of the `indicators` share an expression. One that does not is a function of its own.
-    pub fn find(compiler: &Compiler, indicators: &[Expr]) -> Option<Self> {
+    pub fn find(compiler: &mut Compiler, indicators: &[Expr]) -> Option<Self> {
         let thresholds: Vec<_> = indicators.iter().map(|&indicator| compiler.threshold(indicator)).collect();
         let mut counts = HashMap::<Expr, usize>::new();
         for threshold in &thresholds {

@@ -14,8 +14,8 @@ use crate::{
     Structure, TimeIntegrationScheme,
 };
 
-/// The matrices are dense up to this many unknowns, for which the dense LU is unrolled.
-const MAX_ALWAYS_DENSE: usize = 8;
+/// The matrices are dense up to this many unknowns, at which sparse LU of a few entries a row begins to be faster.
+const MAX_ALWAYS_DENSE: usize = 24;
 /// Larger ones are dense if at least one in this many of their entries may be non-zero, since their factors then fill.
 const DENSE_FROM: usize = 4;
 
