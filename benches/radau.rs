@@ -2,8 +2,7 @@
 //!
 //! ```text
 //! export OPENBLAS_NUM_THREADS=1
-//! cargo bench --bench radau                     # band LU, which needs 2.5 GB
-//! cargo bench --bench radau --features sparse   # sparse LU
+//! cargo bench --bench radau
 //! ```
 //!
 //! The schemes take their steps in turn, and the medians are compared. The first step, which factors, is apart.

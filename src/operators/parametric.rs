@@ -19,8 +19,6 @@ bitflags::bitflags! {
         const INTEGRAND = 1 << 4;
         /// The gradient of its integrand.
         const INTEGRAND_GRADIENT = 1 << 5;
-        /// The entries of ∂f/∂p.
-        const PARAMETER_JACOBIAN = 1 << 6;
     }
 }
 
@@ -58,7 +56,7 @@ pub trait Parametric: Operators {
     }
 
     /// Appends the entries of ∂f/∂p that are not zero to `out`, as (unknown, parameter, value). They may come in any
-    /// order, and repeats are added.
+    /// order, and repeats are added. It has no flag among the [`Derivatives`]: `None` says that it is not implemented.
     ///
     /// All the directions of a tangent share one call, where each would need a product of its own. The adjoint uses
     /// it if the transposed product is not given.
@@ -67,8 +65,8 @@ pub trait Parametric: Operators {
         part: Part,
         at: Point,
         out: &mut Vec<(usize, usize, f64)>,
-    ) -> OperatorResult {
-        not_implemented()
+    ) -> Option<OperatorResult> {
+        None
     }
 
     /// Adds (∂f/∂p) `change` to `out`, which has the length of the state.

@@ -20,6 +20,7 @@ pub struct Run {
     pub(super) outputs: Vec<PathBuf>,
     pub(super) checkpoint: Option<PathBuf>,
     pub(super) restart: Option<PathBuf>,
+    /// As they were given, with any repeats.
     pub(super) sensitivities: Vec<String>,
     pub(super) adjoint: bool,
     pub(super) memory: Option<f64>,
@@ -78,9 +79,7 @@ impl Run {
 
     /// Adds a parameter by which an ODE's final state is differentiated. It excludes a checkpoint and a restart.
     pub fn sensitivity(mut self, parameter: &str) -> Self {
-        if !self.sensitivities.iter().any(|name| name == parameter.trim()) {
-            self.sensitivities.push(parameter.trim().into());
-        }
+        self.sensitivities.push(parameter.trim().into());
         self
     }
 

@@ -1,5 +1,7 @@
 //! The derivatives of an ODE's final state by its parameters.
 
+use std::collections::HashSet;
+
 use super::job::{Driver, Job};
 use super::{ByName, Monitor, Report, Result, Run, RunError};
 use crate::TimeIntegrationScheme;
@@ -28,7 +30,9 @@ pub fn run(
         return Err(RunError::Input(format!("--memory {memory} is not above zero")));
     }
     let budget = options.adjoint.then_some((memory * f64::from(1 << 20)) as usize);
-    let names = &options.sensitivities;
+    let mut seen = HashSet::new();
+    let names: &Vec<String> =
+        &options.sensitivities.iter().filter(|&name| seen.insert(name)).cloned().collect();
     let build_model = || Ok(System::with_sensitivities(session, scheme, names)?);
     let build_driver = |integrator, system: &mut System| SensitivityDriver::new(integrator, system, budget);
     let mut job = Job::new(options, session, scheme, monitor, build_model, build_driver)?;

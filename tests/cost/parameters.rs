@@ -2,7 +2,7 @@
 
 use glmstep::drive::{Control, Integrator};
 use glmstep::models::ode::System;
-use glmstep::sensitivity::{Adjoint, Derivatives, Parametric, Perturbation, Point, Tangent};
+use glmstep::sensitivity::{Adjoint, Parametric, Perturbation, Point, Tangent};
 use glmstep::{OperatorResult, Operators, Part, Provides, Solution};
 
 use crate::{Row, session, start, with_bytes};
@@ -59,20 +59,16 @@ impl Parametric for Sum {
         self.parameters.copy_from_slice(values);
     }
 
-    fn derivatives(&self) -> Derivatives {
-        Derivatives::PARAMETER_JACOBIAN
-    }
-
     fn parameter_jacobian(
         &mut self,
         _: Part,
         _: Point,
         out: &mut Vec<(usize, usize, f64)>,
-    ) -> OperatorResult {
+    ) -> Option<OperatorResult> {
         self.calls += 1;
         let halves = (0..self.parameters.len()).rev().map(|k| (self.row, k, 0.5 * k as f64));
         out.extend(halves.clone().chain(halves));
-        Ok(())
+        Some(Ok(()))
     }
 }
 

@@ -148,12 +148,8 @@ impl Parametric for System {
     }
 
     fn derivatives(&self) -> Derivatives {
-        if self.sensitivities.is_none() {
-            return Derivatives::empty();
-        }
-        Derivatives::PARAMETER_JACOBIAN
-            | Derivatives::PARAMETER_PRODUCT
-            | Derivatives::TRANSPOSED_PARAMETER_PRODUCT
+        let products = Derivatives::PARAMETER_PRODUCT | Derivatives::TRANSPOSED_PARAMETER_PRODUCT;
+        if self.sensitivities.is_some() { products } else { Derivatives::empty() }
     }
 
     fn parameter_jacobian(
@@ -161,9 +157,9 @@ impl Parametric for System {
         part: Part,
         at: Point,
         out: &mut Vec<(usize, usize, f64)>,
-    ) -> OperatorResult {
+    ) -> Option<OperatorResult> {
         self.visit_parameter_jacobian(part, at, |row, slot, value| out.push((row, slot, value)));
-        Ok(())
+        self.sensitivities.is_some().then_some(Ok(()))
     }
 
     fn parameter_product(&mut self, part: Part, at: Point, dp: &[f64], out: &mut [f64]) -> OperatorResult {

@@ -163,11 +163,12 @@ impl VariationalSystem {
 
     /// Whether the host gives the derivatives of its equation, so that none come from differences.
     pub fn is_exact(&self, host: &dyn Parametric) -> bool {
-        let by_parameters = Derivatives::PARAMETER_PRODUCT | Derivatives::PARAMETER_JACOBIAN;
+        let by_parameters = host.derivatives().contains(Derivatives::PARAMETER_PRODUCT)
+            || self.parameter_cache.has_had_entries();
         let is_exact = |term| matrices::Partial::Jacobian(term).is_exact(self.system.equation());
         is_exact(Part::Implicit)
             && (is_exact(Part::Explicit) || !self.system.equation().has(Provides::EXPLICIT))
-            && (host.parameters().is_empty() || host.derivatives().intersects(by_parameters))
+            && (host.parameters().is_empty() || by_parameters)
     }
 
     pub fn has_integrand(&self) -> bool {

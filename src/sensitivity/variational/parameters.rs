@@ -10,6 +10,9 @@ use crate::operators::parametric::{Derivatives, Parametric, Point};
 use crate::system::Span;
 use crate::tableau::Part;
 
+/// The unknown, the parameter and the value of an entry of ∂f/∂p.
+type Entry = (usize, usize, f64);
+
 /// What the directions of a tangent share.
 #[derive(Default)]
 pub(super) struct ParameterCache {
@@ -23,26 +26,32 @@ pub(super) struct ParameterCache {
 #[derive(Default)]
 struct Entries {
     key: u64,
-    /// The (unknown, parameter, value) of each, sorted by parameter.
-    entries: Vec<(usize, usize, f64)>,
+    /// Sorted by parameter.
+    entries: Vec<Entry>,
 }
 
 impl ParameterCache {
-    /// The entries of a term, which the host is asked for once at each point.
+    /// Whether the host has given entries.
+    pub fn has_had_entries(&self) -> bool {
+        self.explicit.key != 0 || self.implicit.key != 0
+    }
+
+    /// The entries of a term, if the host gives them. It does so once at each point.
     fn entries(
         &mut self,
         host: &mut dyn Parametric,
         term: Part,
         at: KeyedPoint,
-    ) -> Outcome<&[(usize, usize, f64)]> {
+    ) -> Outcome<Option<&[Entry]>> {
         let Entries { key, entries } =
             if term == Part::Explicit { &mut self.explicit } else { &mut self.implicit };
         if *key == at.key {
-            return Ok(entries);
+            return Ok(Some(entries));
         }
         *key = 0;
         entries.clear();
-        check("parameter_jacobian", host.parameter_jacobian(term, at.point, entries))?;
+        let Some(result) = host.parameter_jacobian(term, at.point, entries) else { return Ok(None) };
+        check("parameter_jacobian", result)?;
         let (rows, columns) = (at.point.y.len(), host.parameters().len());
         if let Some((row, column, _)) = entries.iter().find(|entry| entry.0 >= rows || entry.1 >= columns) {
             let reason =
@@ -51,7 +60,7 @@ impl ParameterCache {
         }
         entries.sort_by_key(|entry| entry.1);
         *key = at.key;
-        Ok(entries)
+        Ok(Some(entries))
     }
 }
 
@@ -70,9 +79,7 @@ impl Products<'_> {
         if changed.clone().next().is_none() {
             return Ok(());
         }
-        let given = self.operators.derivatives();
-        if given.contains(Derivatives::PARAMETER_JACOBIAN) {
-            let entries = self.parameter_cache.entries(self.operators, term, at)?;
+        if let Some(entries) = self.parameter_cache.entries(self.operators, term, at)? {
             for (column, change) in changed {
                 let from_column = &entries[entries.partition_point(|entry| entry.1 < column)..];
                 for &(row, _, value) in from_column.iter().take_while(|entry| entry.1 == column) {
@@ -81,7 +88,7 @@ impl Products<'_> {
             }
             return Ok(());
         }
-        if given.contains(Derivatives::PARAMETER_PRODUCT) {
+        if self.operators.derivatives().contains(Derivatives::PARAMETER_PRODUCT) {
             let dense = &mut self.parameter_cache.change;
             dense.resize(self.operators.parameters().len(), 0.0);
             change.add_to(weight, dense);
@@ -111,15 +118,14 @@ impl Products<'_> {
         if gradient.is_empty() {
             return Ok(());
         }
-        let given = self.operators.derivatives();
-        if given.contains(Derivatives::TRANSPOSED_PARAMETER_PRODUCT) {
+        if self.operators.derivatives().contains(Derivatives::TRANSPOSED_PARAMETER_PRODUCT) {
             return self.call_scaled(weight, w, |host, w| {
                 let result = host.transposed_parameter_product(term, at.point, w, gradient);
                 check("transposed_parameter_product", result)
             });
         }
-        if given.contains(Derivatives::PARAMETER_JACOBIAN) {
-            for &(row, column, value) in self.parameter_cache.entries(self.operators, term, at)? {
+        if let Some(entries) = self.parameter_cache.entries(self.operators, term, at)? {
+            for &(row, column, value) in entries {
                 if w[row] != 0.0 {
                     gradient[column] += value * (weight * w[row]);
                 }
