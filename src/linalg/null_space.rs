@@ -293,21 +293,22 @@ impl Block {
         blocks.into_values()
     }
 
-    /// Its null spaces by elimination, in whichever scaling shows the higher rank.
-    fn eliminate(&self, [first, second]: [Scaling; 2]) -> (NullSpaces, Scaling) {
+    /// Its null spaces by elimination, in whichever scaling shows the higher rank. A tie goes to that of both rows and
+    /// columns, in which the entries of small unknowns do not pass for round-off.
+    fn eliminate(&self, [of_rows, of_both]: [Scaling; 2]) -> (NullSpaces, Scaling) {
         let (rows, columns) = (self.rows.len(), self.columns.len());
         let eliminate = |scaling: Scaling| {
             let entries = scaling.apply(&self.entries);
             let negligible = NEGLIGIBLE * norm_max(entries.iter().map(|entry| &entry.2));
             (NullSpaces::new(rows, columns, &entries, negligible), scaling)
         };
-        let found = eliminate(first);
+        let found = eliminate(of_both);
         // A square block comes here only if it is singular.
         let least_nullity = if rows == columns { 1 } else { columns.saturating_sub(rows) };
         if found.0.right.len() <= least_nullity {
             return found;
         }
-        std::cmp::min_by_key(found, eliminate(second), |found| found.0.right.len())
+        std::cmp::min_by_key(found, eliminate(of_rows), |found| found.0.right.len())
     }
 
     /// Finds them in whichever scaling shows the higher rank. `None` if the decomposition fails or is too large.

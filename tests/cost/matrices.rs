@@ -126,3 +126,20 @@ fn a_system_of_moderate_size_is_dense_only_if_its_matrix_is() {
     };
     assert!(!is_dense(5) && is_dense(50));
 }
+
+/// Capacitors from each node to node 0, where the unknowns have units from 10⁻⁸ to 10⁸. The entries of the null vector
+/// differ as much, and all of them count in the consistent state: uᵢ = unitᵢ.
+#[test]
+fn units_do_not_spoil_the_null_vector_of_a_large_mass_matrix() {
+    let unit = |i: usize| 1e8_f64.powf((i as f64).sin());
+    let current = |i: usize| format!("(u{i}_t/{} - u0_t)", unit(i));
+    let to_hub: String = (1..100).map(|i| format!("-{}", current(i))).collect();
+    let row =
+        |i| Row(0.0, format!("{} + u{i}/{} - 1", if i == 0 { to_hub.clone() } else { current(i) }, unit(i)));
+    let session = session("Residual", &(0..100).map(row).collect::<Vec<_>>(), "");
+    let scheme = "bdf::2".parse().unwrap();
+    let integrator = start(&scheme, &mut System::new(&session, &scheme).unwrap(), Some(0.1));
+    for (i, u) in integrator.solution().state().iter().enumerate() {
+        assert!((u / unit(i) - 1.0).abs() < 1e-10, "u{i} = {u}");
+    }
+}
