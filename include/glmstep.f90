@@ -29,6 +29,14 @@ module glmstep
   integer(c_int), parameter :: GLMSTEP_INPUT_EXPLICIT_DERIVATIVE = 2
   integer(c_int), parameter :: GLMSTEP_INPUT_NORDSIECK = 3
   integer(c_int), parameter :: GLMSTEP_INPUT_GLOBAL_ERROR = 4
+  integer(c_int), parameter :: GLMSTEP_FAMILY_EXPLICIT = 0
+  integer(c_int), parameter :: GLMSTEP_FAMILY_DIAGONALLY_IMPLICIT = 1
+  integer(c_int), parameter :: GLMSTEP_FAMILY_IMEX = 2
+  integer(c_int), parameter :: GLMSTEP_FAMILY_FULLY_IMPLICIT = 3
+  integer(c_int), parameter :: GLMSTEP_FAMILY_ROSENBROCK = 4
+  integer(c_int), parameter :: GLMSTEP_FAMILY_EXPONENTIAL = 5
+  integer(c_int), parameter :: GLMSTEP_FAMILY_FRACTIONAL = 6
+  integer(c_int), parameter :: GLMSTEP_FAMILY_SECOND_ORDER = 7
   integer(c_int), parameter :: GLMSTEP_PART_EXPLICIT = 0
   integer(c_int), parameter :: GLMSTEP_PART_IMPLICIT = 1
   integer(c_int), parameter :: GLMSTEP_MASS_VARYING = 0
@@ -49,6 +57,9 @@ module glmstep
   integer(c_int), parameter :: GLMSTEP_FINAL_MATCH = 0
   integer(c_int), parameter :: GLMSTEP_FINAL_INTERPOLATE = 1
   integer(c_int), parameter :: GLMSTEP_FINAL_STEP_OVER = 2
+  integer(c_int), parameter :: GLMSTEP_PROJECT_START = 1
+  integer(c_int), parameter :: GLMSTEP_PROJECT_STAGES = 2
+  integer(c_int), parameter :: GLMSTEP_PROJECT_RESULTS = 4
   integer(c_int), parameter :: GLMSTEP_CROSS_FALLING = -1
   integer(c_int), parameter :: GLMSTEP_CROSS_BOTH = 0
   integer(c_int), parameter :: GLMSTEP_CROSS_RISING = 1
@@ -282,6 +293,32 @@ module glmstep
       type(c_ptr), value :: handle
       integer(c_size_t), intent(out) :: order
     end function
+    integer(c_int) function glmstep_scheme_family(handle, family) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_int), intent(out) :: family
+    end function
+    integer(c_int) function glmstep_scheme_phases(handle, phases) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), intent(out) :: phases
+    end function
+    integer(c_int) function glmstep_scheme_stages(handle, stages) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), intent(out) :: stages
+    end function
+    integer(c_int) function glmstep_scheme_stability_limits(handle, real_limit, imaginary_limit) bind(c)
+      import
+      type(c_ptr), value :: handle
+      real(c_double), intent(out) :: real_limit
+      real(c_double), intent(out) :: imaginary_limit
+    end function
+    integer(c_int) function glmstep_scheme_stiff_gain(handle, gain) bind(c)
+      import
+      type(c_ptr), value :: handle
+      real(c_double), intent(out) :: gain
+    end function
     integer(c_int) function glmstep_set_explicit(handle, function, context) bind(c)
       import
       type(c_ptr), value :: handle
@@ -473,6 +510,15 @@ module glmstep
       type(c_ptr), value :: handle
       integer(c_size_t), value :: threads
     end function
+    integer(c_int) function glmstep_set_projected(handle, flags) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_int), value :: flags
+    end function
+    integer(c_int) function glmstep_use_eager_explicit(handle) bind(c)
+      import
+      type(c_ptr), value :: handle
+    end function
     integer(c_int) function glmstep_use_dense_output(handle) bind(c)
       import
       type(c_ptr), value :: handle
@@ -639,6 +685,40 @@ module glmstep
       integer(c_size_t), value :: number
       integer(c_size_t), intent(out) :: index
       real(c_double), intent(out) :: t
+    end function
+    integer(c_int) function glmstep_phase(handle, phase) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), intent(out) :: phase
+    end function
+    integer(c_int) function glmstep_history_count(handle, count) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), intent(out) :: count
+    end function
+    integer(c_int) function glmstep_history_entry(handle, entry, kind, lag, t) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: entry
+      integer(c_int), intent(out) :: kind
+      integer(c_size_t), intent(out) :: lag
+      real(c_double), intent(out) :: t
+    end function
+    integer(c_int) function glmstep_get_history(handle, entry, variables, lengths, values) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: entry
+      integer(c_size_t), value :: variables
+      integer(c_size_t), intent(in) :: lengths(*)
+      type(c_ptr), intent(in) :: values(*)
+    end function
+    integer(c_int) function glmstep_set_history(handle, entry, variables, lengths, values) bind(c)
+      import
+      type(c_ptr), value :: handle
+      integer(c_size_t), value :: entry
+      integer(c_size_t), value :: variables
+      integer(c_size_t), intent(in) :: lengths(*)
+      type(c_ptr), intent(in) :: values(*)
     end function
     integer(c_int) function glmstep_checkpoint(handle, path, size, attachment) bind(c)
       import

@@ -80,6 +80,30 @@
 // An estimate of the global error.
 #define GLMSTEP_INPUT_GLOBAL_ERROR 4
 
+// A scheme that only evaluates the right-hand side.
+#define GLMSTEP_FAMILY_EXPLICIT 0
+
+// It solves for one stage at a time.
+#define GLMSTEP_FAMILY_DIAGONALLY_IMPLICIT 1
+
+// It evaluates one part of the right-hand side, and solves for the other.
+#define GLMSTEP_FAMILY_IMEX 2
+
+// It solves for its stages together.
+#define GLMSTEP_FAMILY_FULLY_IMPLICIT 3
+
+// It solves linear systems with the Jacobian.
+#define GLMSTEP_FAMILY_ROSENBROCK 4
+
+// It takes a linear part exactly.
+#define GLMSTEP_FAMILY_EXPONENTIAL 5
+
+// It integrates a Caputo derivative.
+#define GLMSTEP_FAMILY_FRACTIONAL 6
+
+// It integrates a second-order system.
+#define GLMSTEP_FAMILY_SECOND_ORDER 7
+
 // The explicit term, to a `glmstep_product_fn`.
 #define GLMSTEP_PART_EXPLICIT 0
 
@@ -140,6 +164,15 @@
 
 // It goes past, and the solution stays there.
 #define GLMSTEP_FINAL_STEP_OVER 2
+
+// The projection is applied to the initial state, and to the state at each restart.
+#define GLMSTEP_PROJECT_START 1
+
+// To stage values that do not come from the host's own solve.
+#define GLMSTEP_PROJECT_STAGES 2
+
+// To the result of a step, unless it comes from the host's own solve, and to dense output.
+#define GLMSTEP_PROJECT_RESULTS 4
 
 // An event is a crossing of zero from above.
 #define GLMSTEP_CROSS_FALLING -1
@@ -329,6 +362,25 @@ int glmstep_scheme_name(glmstep_handle handle, const char **name);
 // The scheme's order.
 int glmstep_scheme_order(glmstep_handle handle, size_t *order);
 
+// What the scheme asks of a host: a `GLMSTEP_FAMILY_*`. A later release may add families.
+int glmstep_scheme_family(glmstep_handle handle, int *family);
+
+// The number of phases of a general linear method: those of the start-up, one step each, and the scheme itself. It is
+// 0 for any other scheme.
+int glmstep_scheme_phases(glmstep_handle handle, size_t *phases);
+
+// The number of stages in the last phase of a general linear method. It is 0 for any other scheme.
+int glmstep_scheme_stages(glmstep_handle handle, size_t *stages);
+
+// How far h times an eigenvalue may go along the negative real axis, and along the imaginary one, before the scheme is
+// unstable. Either may be infinite. For an IMEX pair they are those of the explicit half.
+int glmstep_scheme_stability_limits(glmstep_handle handle, double *real_limit, double *imaginary_limit);
+
+// The factor by which a step multiplies a component that is all but infinitely stiff: near 0 for an L-stable scheme, and
+// 1 for the trapezoidal rule. For an IMEX pair it is that of the implicit half.
+int glmstep_scheme_stiff_gain(glmstep_handle handle,
+                              double *gain);
+
 // The term E(t, y) of M y' = E + I that an IMEX scheme takes explicitly.
 int glmstep_set_explicit(glmstep_handle handle, glmstep_term_fn function, void *context);
 
@@ -434,6 +486,13 @@ int glmstep_set_solver_tolerance(glmstep_handle handle, double tolerance);
 
 // The most threads for a pass over the state. Callbacks always run on the calling thread.
 int glmstep_set_threads(glmstep_handle handle, size_t threads);
+
+// Applies the projection to these values only: a sum of `GLMSTEP_PROJECT_*`. The default is all three.
+int glmstep_set_projected(glmstep_handle handle, int flags);
+
+// Evaluates the explicit term at the initial state before `glmstep_start` returns, and at the result of a step before
+// that step returns. The next step takes it from the history. It needs an explicit or IMEX general linear method.
+int glmstep_use_eager_explicit(glmstep_handle handle);
 
 // Keeps what `glmstep_interpolate` needs, at the cost of a copy a step.
 int glmstep_use_dense_output(glmstep_handle handle);
@@ -547,6 +606,30 @@ int glmstep_event_count(glmstep_handle handle, size_t *count);
 
 // The indicator and the time of the event with this `number`, in the order in which they happened.
 int glmstep_event(glmstep_handle handle, size_t number, size_t *index, double *t);
+
+// The phase that the next step runs, counted from 0. The last is the scheme itself.
+int glmstep_phase(glmstep_handle handle, size_t *phase);
+
+// The number of vectors that the next step starts from. Entry 0 is the state. The list changes during the start-up.
+int glmstep_history_count(glmstep_handle handle, size_t *count);
+
+// What an entry is: its `GLMSTEP_INPUT_*`, its number of steps back or its Nordsieck order, and its time.
+int glmstep_history_entry(glmstep_handle handle, size_t entry, int *kind, size_t *lag, double *t);
+
+// Copies an entry out. A derivative is held without its factor h; a Nordsieck component has the last step's.
+int glmstep_get_history(glmstep_handle handle,
+                        size_t entry,
+                        size_t variables,
+                        const size_t *lengths,
+                        double *const *values);
+
+// Overwrites an entry, with no restart and no projection. No other entry changes, so a derivative at an overwritten
+// state is the host's to overwrite too. With many ranks it makes no sum, and a refusal is this rank's alone.
+int glmstep_set_history(glmstep_handle handle,
+                        size_t entry,
+                        size_t variables,
+                        const size_t *lengths,
+                        const double *const *values);
 
 // Replaces the file at `path`, atomically, by a checkpoint that carries `size` bytes of the host's own. A file
 // that is no checkpoint is not replaced. With many ranks each writes its own file, and a failure is that rank's alone.

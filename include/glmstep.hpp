@@ -68,6 +68,19 @@ struct Matrix {
     glmstep_matrix *raw;
 };
 
+// What an entry of the history is: see glmstep_history_entry.
+struct HistoryEntry {
+    int kind;
+    size_t lag;
+    double time;
+};
+
+// See glmstep_scheme_stability_limits.
+struct StabilityLimits {
+    double real;
+    double imaginary;
+};
+
 // Owns a handle, and copies of its callbacks. It can be moved but not copied.
 class Integrator {
 public:
@@ -141,14 +154,33 @@ public:
         return *this;
     }
 
+    // `flags` is a sum of GLMSTEP_PROJECT_*.
+    Integrator &project(int flags) {
+        call(glmstep_set_projected, flags);
+        return *this;
+    }
+
+    Integrator &eager_explicit() {
+        call(glmstep_use_eager_explicit);
+        return *this;
+    }
+
+    // The scheme's properties. The family is a GLMSTEP_FAMILY_*.
+    std::string name() const { return ask(glmstep_scheme_name); }
+    size_t order() const { return ask(glmstep_scheme_order); }
+    int family() const { return ask(glmstep_scheme_family); }
+    size_t phases() const { return ask(glmstep_scheme_phases); }
+    size_t stages() const { return ask(glmstep_scheme_stages); }
+    double stiff_gain() const { return ask(glmstep_scheme_stiff_gain); }
+    StabilityLimits stability_limits() const {
+        StabilityLimits limits{};
+        call(glmstep_scheme_stability_limits, &limits.real, &limits.imaginary);
+        return limits;
+    }
+
     // `state` is a list of variables, each with data() and size(): a vector of vectors, or Nektar++'s Array of Arrays.
     template <class State = std::vector<std::vector<double>>> void start(double t, const State &state) {
-        std::vector<size_t> lengths;
-        std::vector<const double *> values;
-        for (size_t k = 0; k < state.size(); ++k) {
-            lengths.push_back(state[k].size());
-            values.push_back(state[k].data());
-        }
+        const auto [lengths, values] = pointers<const double>(state);
         call(glmstep_reset);
         own_->lengths = lengths;
         own_->view.resize(lengths.size());
@@ -173,6 +205,34 @@ public:
         return {own_->view.data(), own_->lengths};
     }
 
+    size_t phase() const { return ask(glmstep_phase); }
+
+    // The vectors that the next step starts from, the state first.
+    std::vector<HistoryEntry> history() const {
+        std::vector<HistoryEntry> entries(ask(glmstep_history_count));
+        for (size_t k = 0; k < entries.size(); ++k)
+            call(glmstep_history_entry, k, &entries[k].kind, &entries[k].lag, &entries[k].time);
+        return entries;
+    }
+
+    // Copies an entry into a list of variables.
+    template <class State> void get_history(size_t entry, State &out) const {
+        const auto [lengths, values] = pointers<double>(out);
+        call(glmstep_get_history, entry, lengths.size(), lengths.data(), values.data());
+    }
+
+    // Overwrites an entry, with no restart.
+    template <class State = std::vector<std::vector<double>>> void set_history(size_t entry, const State &vector) {
+        const auto [lengths, values] = pointers<const double>(vector);
+        call(glmstep_set_history, entry, lengths.size(), lengths.data(), values.data());
+    }
+
+    // Replaces the state, and restarts.
+    template <class State = std::vector<std::vector<double>>> void set_state(const State &state) {
+        const auto [lengths, values] = pointers<const double>(state);
+        call(glmstep_set_state, lengths.size(), lengths.data(), values.data());
+    }
+
     uint64_t statistic(const std::string &name) const {
         uint64_t count = 0;
         call(glmstep_statistic, name.c_str(), &count);
@@ -193,6 +253,23 @@ public:
     }
 
 private:
+    // The one result of a function of glmstep.h.
+    template <class T> T ask(int (*function)(glmstep_handle, T *)) const {
+        T result{};
+        call(function, &result);
+        return result;
+    }
+
+    // The lengths of a list of variables, and a pointer to each.
+    template <class T, class State> static std::pair<std::vector<size_t>, std::vector<T *>> pointers(State &state) {
+        std::pair<std::vector<size_t>, std::vector<T *>> lists;
+        for (size_t k = 0; k < state.size(); ++k) {
+            lists.first.push_back(state[k].size());
+            lists.second.push_back(state[k].data());
+        }
+        return lists;
+    }
+
     // On the heap, so that the callbacks' contexts survive a move.
     struct Own {
         ~Own() { glmstep_destroy(handle); }

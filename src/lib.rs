@@ -66,9 +66,9 @@ pub use ndarray;
 pub use num_complex::Complex64;
 pub use operators::{
     Closures, Imposition, IntoOperatorResult, Lifting, LinearPart, LinearSolver, Mass, OperatorResult,
-    Operators, Provides,
+    Operators, Projected, Provides,
 };
-pub use scheme::{Catalogue, Family, SchemeError, SchemeName, TimeIntegrationScheme};
+pub use scheme::{Catalogue, Family, SchemeError, SchemeName, StabilityLimits, TimeIntegrationScheme};
 pub use solution::{HistoryEntry, Options, Solution, check_checkpoint_path, replace_file};
 pub use state::{Bound, Layout, State, Tolerance, Tolerances, as_complex, as_complex_mut};
 pub use system::{JacobianMismatch, Statistics, check_jacobian};

@@ -16,6 +16,8 @@ mod logging;
 
 mod scheme;
 
+mod properties;
+
 mod callbacks;
 
 mod operators;
@@ -27,6 +29,8 @@ mod options;
 mod hooks;
 
 mod run;
+
+mod history;
 
 mod checkpoint;
 

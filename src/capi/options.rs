@@ -7,7 +7,7 @@ use super::callbacks::{glmstep_dirichlet_fn, outcome};
 use super::handle::{glmstep_handle, rebuild};
 use super::status::Result;
 use crate::drive::{Control, Controller, FinalTime};
-use crate::{Bound, Imposition, Lifting, Options, Tolerance, Tolerances};
+use crate::{Bound, Imposition, Lifting, Options, Projected, Tolerance, Tolerances};
 
 /// Each stage value takes the Dirichlet data at its time.
 pub const GLMSTEP_IMPOSE_VALUES: c_int = 0;
@@ -32,6 +32,13 @@ pub const GLMSTEP_FINAL_MATCH: c_int = 0;
 pub const GLMSTEP_FINAL_INTERPOLATE: c_int = 1;
 /// It goes past, and the solution stays there.
 pub const GLMSTEP_FINAL_STEP_OVER: c_int = 2;
+
+/// The projection is applied to the initial state, and to the state at each restart.
+pub const GLMSTEP_PROJECT_START: c_int = 1;
+/// To stage values that do not come from the host's own solve.
+pub const GLMSTEP_PROJECT_STAGES: c_int = 2;
+/// To the result of a step, unless it comes from the host's own solve, and to dense output.
+pub const GLMSTEP_PROJECT_RESULTS: c_int = 4;
 
 fn option<T>(
     handle: glmstep_handle,
@@ -208,6 +215,28 @@ pub extern "C" fn glmstep_set_solver_tolerance(handle: glmstep_handle, tolerance
 #[unsafe(no_mangle)]
 pub extern "C" fn glmstep_set_threads(handle: glmstep_handle, threads: usize) -> c_int {
     option(handle, Options::threads, || Ok(threads))
+}
+
+/// Applies the projection to these values only: a sum of `GLMSTEP_PROJECT_*`. The default is all three.
+#[unsafe(no_mangle)]
+pub extern "C" fn glmstep_set_projected(handle: glmstep_handle, flags: c_int) -> c_int {
+    option(handle, Options::project, || {
+        if flags & !(GLMSTEP_PROJECT_START | GLMSTEP_PROJECT_STAGES | GLMSTEP_PROJECT_RESULTS) != 0 {
+            return Err(unknown("flags", flags));
+        }
+        let mut projected = Projected::empty();
+        projected.set(Projected::START, flags & GLMSTEP_PROJECT_START != 0);
+        projected.set(Projected::STAGES, flags & GLMSTEP_PROJECT_STAGES != 0);
+        projected.set(Projected::RESULTS, flags & GLMSTEP_PROJECT_RESULTS != 0);
+        Ok(projected)
+    })
+}
+
+/// Evaluates the explicit term at the initial state before `glmstep_start` returns, and at the result of a step before
+/// that step returns. The next step takes it from the history. It needs an explicit or IMEX general linear method.
+#[unsafe(no_mangle)]
+pub extern "C" fn glmstep_use_eager_explicit(handle: glmstep_handle) -> c_int {
+    handle.set(|host| Ok(rebuild(&mut host.options, Options::eager_explicit)))
 }
 
 /// Keeps what `glmstep_interpolate` needs, at the cost of a copy a step.

@@ -9,7 +9,7 @@ use crate::drive::{Integrator, Progress};
 use crate::{Layout, Operators, Provides, Solution, State};
 
 /// The host's arrays for a state, as it passes them.
-struct Variables<'a> {
+pub(super) struct Variables<'a> {
     lengths: &'a [usize],
     values: &'a [*const f64],
 }
@@ -17,7 +17,7 @@ struct Variables<'a> {
 impl Variables<'_> {
     /// # Safety
     /// `lengths` and `values` are null or have `count` entries, and variable k is null or has `lengths[k]` values.
-    unsafe fn new(count: usize, lengths: *const usize, values: *const *const f64) -> Result<Self> {
+    pub(super) unsafe fn new(count: usize, lengths: *const usize, values: *const *const f64) -> Result<Self> {
         // SAFETY: the caller's promise.
         let (lengths, values) =
             unsafe { (array("lengths", lengths, count)?, array("values", values, count)?) };
@@ -25,7 +25,7 @@ impl Variables<'_> {
         Ok(Self { lengths, values })
     }
 
-    fn fitting(self, layout: &Layout) -> Result<Self> {
+    pub(super) fn fitting(self, layout: &Layout) -> Result<Self> {
         let own: Vec<_> = layout.ranges().map(|range| range.len()).collect();
         if self.lengths != own {
             return Err(invalid(format!("the lengths are {:?}, but the state's are {own:?}", self.lengths)));
@@ -33,7 +33,7 @@ impl Variables<'_> {
         Ok(self)
     }
 
-    fn read(&self) -> Result<State> {
+    pub(super) fn read(&self) -> Result<State> {
         // SAFETY: the promise made to `new`.
         let variable = |(&data, &length)| unsafe { array("values[k]", data, length) };
         Ok(State::from_variables(
@@ -43,7 +43,7 @@ impl Variables<'_> {
 
     /// # Safety
     /// They [fit](Self::fitting) `layout`, and may be written.
-    unsafe fn write(&self, state: &[f64], layout: &Layout) {
+    pub(super) unsafe fn write(&self, state: &[f64], layout: &Layout) {
         for (own, data) in layout.split(state).zip(self.values).filter(|(own, _)| !own.is_empty()) {
             // SAFETY: the caller's promise; the pointer came from the host as a writable one.
             unsafe { std::ptr::copy(own.as_ptr(), data.cast_mut(), own.len()) };

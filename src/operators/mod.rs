@@ -32,7 +32,7 @@ mod provides;
 pub use closures::{Closures, IntoOperatorResult};
 pub use lifting::{Imposition, Lifting};
 pub use linear::LinearPart;
-pub use provides::{LinearSolver, Mass, Provides};
+pub use provides::{LinearSolver, Mass, Projected, Provides};
 
 use crate::error::OperatorError;
 use crate::linalg::Matrix;

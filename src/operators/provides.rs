@@ -39,6 +39,25 @@ bitflags::bitflags! {
     }
 }
 
+bitflags::bitflags! {
+    /// The values to which the host's [`projection`](super::Operators::projection) is applied. The default is all.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Projected: u32 {
+        /// The initial state, and the state at each restart.
+        const START = 1;
+        /// Stage values that do not come from the host's own solve.
+        const STAGES = 1 << 1;
+        /// The result of a step, unless it comes from the host's own solve, and dense output.
+        const RESULTS = 1 << 2;
+    }
+}
+
+impl Default for Projected {
+    fn default() -> Self {
+        Self::all()
+    }
+}
+
 /// What kind of matrix M, or ∂F/∂y′, is.
 ///
 /// With a direct [`LinearSolver`] the library finds out for itself whether it is singular.

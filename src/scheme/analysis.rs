@@ -78,6 +78,16 @@ pub struct Analysis {
     pub ssp_coefficient: Option<f64>,
 }
 
+/// How far hλ may go before a scheme, or the explicit half of an IMEX pair, is unstable. Either may be infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StabilityLimits {
+    /// The length of the stable interval of the negative real axis.
+    pub real: f64,
+    /// The half-length of the stable interval of the imaginary axis.
+    pub imaginary: f64,
+}
+
 impl TimeIntegrationScheme {
     /// What the scheme asks of a host once it has started.
     pub fn family(&self) -> Family {
@@ -106,8 +116,19 @@ impl TimeIntegrationScheme {
         }
     }
 
+    /// The limits that bound the step, without the rest of the [`analysis`](Self::analysis). `None` where that is.
+    pub fn stability_limits(&self) -> Option<StabilityLimits> {
+        let stability = self.stability(self.step_bounding_part())?;
+        Some(StabilityLimits { real: stability.real_limit(), imaginary: stability.imaginary_limit() })
+    }
+
+    fn step_bounding_part(&self) -> Part {
+        if self.family() == Family::Imex { Part::Explicit } else { Part::Whole }
+    }
+
     /// The factor by which a step of an implicit scheme multiplies a component that is all but infinitely stiff.
-    pub(crate) fn stiff_gain(&self) -> Option<f64> {
+    /// `None` for a scheme with no implicit stages or no tableau.
+    pub fn stiff_gain(&self) -> Option<f64> {
         let stability = match self.family() {
             Family::Explicit | Family::Exponential | Family::Fractional | Family::SecondOrder => None,
             Family::Imex => self.stability(Part::Implicit),
@@ -130,9 +151,8 @@ impl TimeIntegrationScheme {
     /// constant tableau.
     pub fn analysis(&self) -> Option<Analysis> {
         let imex = self.family() == Family::Imex;
-        let explicit_part = if imex { Part::Explicit } else { Part::Whole };
         let implicit = self.stability(if imex { Part::Implicit } else { Part::Whole })?;
-        let explicit = self.stability(explicit_part)?;
+        let limits = self.stability_limits()?;
         let tableau = self.tableau();
         let (order, estimate) = match self.rosenbrock() {
             Some(tableau) => (tableau.computed_order(), tableau.computed_embedded_order()),
@@ -146,9 +166,9 @@ impl TimeIntegrationScheme {
             zero_stable: tableau.is_none_or(|tableau| tableau.is_zero_stable()),
             a_stable: implicit.is_a_stable(),
             l_stable: implicit.is_l_stable(),
-            real_stability_limit: explicit.real_limit(),
-            imaginary_stability_limit: explicit.imaginary_limit(),
-            ssp_coefficient: tableau.and_then(|tableau| tableau.ssp_coefficient(explicit_part)),
+            real_stability_limit: limits.real,
+            imaginary_stability_limit: limits.imaginary,
+            ssp_coefficient: tableau.and_then(|tableau| tableau.ssp_coefficient(self.step_bounding_part())),
         })
     }
 }

@@ -13,7 +13,7 @@ mod name;
 mod request;
 mod shipped;
 
-pub use analysis::{Analysis, Family};
+pub use analysis::{Analysis, Family, StabilityLimits};
 pub use catalogue::Catalogue;
 pub(crate) use contour::Contour;
 pub(crate) use definition::{Exponential, Method};

@@ -36,9 +36,13 @@ impl Solution {
         let lengths = self.layout().ranges().map(|range| range.len().to_string());
         // The inputs tell apart two of a user's schemes that share a name.
         let inputs = self.scheme().tableau().into_iter().flat_map(|tableau| tableau.inputs());
+        let mut kept: Vec<String> = inputs.map(ToString::to_string).collect();
+        if self.equation().settings.eager_explicit {
+            kept.insert(0, "the eager explicit term and".into());
+        }
         [
             self.scheme().name().to_string().replace('\n', " "),
-            inputs.map(ToString::to_string).collect::<Vec<_>>().join(" "),
+            kept.join(" "),
             lengths.collect::<Vec<_>>().join(" "),
             if self.is_adaptive() { "controlled" } else { "fixed" }.into(),
             self.engine.system().description(),

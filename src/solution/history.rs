@@ -1,9 +1,10 @@
-//! Reading and seeding the vectors that pass from step to step.
+//! Reading, overwriting and seeding the vectors that pass from step to step.
 
 use super::Solution;
 use crate::error::{Error, Result};
 use crate::linalg::{Reduce, all_finite};
 use crate::operators::Operators;
+use crate::scheme::Family;
 use crate::stepper::History;
 use crate::system::Span;
 use crate::tableau::Input;
@@ -27,6 +28,31 @@ impl Solution {
         entries
             .map(|(input, age, values)| HistoryEntry { input, time: self.clock.after(-age).time(), values })
             .collect()
+    }
+
+    /// Overwrites an `entry` of the [`history`](Self::history), where 0 is the state, with no restart and no projection.
+    ///
+    /// No other entry changes, so a derivative at an overwritten state is the caller's to overwrite too. Dense output
+    /// of the last step is lost. With many ranks it makes no sum, and a refusal is this rank's alone.
+    pub fn set_history(&mut self, entry: usize, values: &[f64]) -> Result<()> {
+        if matches!(self.scheme().family(), Family::Fractional | Family::SecondOrder) {
+            return Err(self.equation().unsupported("its history is not a list of states and derivatives"));
+        }
+        let inputs: Vec<Input> = self.history().iter().map(|entry| entry.input).collect();
+        let Some(&input) = inputs.get(entry) else {
+            let reason = format!("it has {} entries, and so none numbered {entry}", inputs.len());
+            return Err(Error::invalid("history", reason));
+        };
+        let size = self.state().len();
+        if values.len() != size || !all_finite(values) {
+            return Err(Error::invalid("history", format!("entry {entry} must be {size} finite values")));
+        }
+        self.engine.stepper_mut().history_mut(entry).copy_from_slice(values);
+        if let Input::Value { lag } = input {
+            self.engine.system_mut().predictor_mut().recent_states_mut().overwrite(lag, values);
+        }
+        self.close_dense_output();
+        Ok(())
     }
 
     /// The phase of the scheme that the next step runs, counted from 0. The last is the scheme itself.

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::linalg::MIN_VALUES_PER_THREAD;
-use crate::operators::{Lifting, Provides};
+use crate::operators::{Lifting, Projected, Provides};
 use crate::scheme::TimeIntegrationScheme;
 use crate::state::{Bound, Bounds, ErrorWeights, Layout, Tolerances};
 use crate::system::{Settings, UnknownIndices};
@@ -21,6 +21,8 @@ pub struct Options {
     upper_bounds: Option<Bound>,
     solver_tolerance: Option<f64>,
     threads: Option<usize>,
+    projected: Projected,
+    eager_explicit: bool,
     pub(super) dense_output: bool,
     pub(crate) waive_failure_check: bool,
 }
@@ -72,6 +74,18 @@ impl Options {
         Self { threads: Some(threads), ..self }
     }
 
+    /// Applies the host's projection to these values only.
+    pub fn project(self, projected: Projected) -> Self {
+        Self { projected, ..self }
+    }
+
+    /// Evaluates the explicit term at the initial state before the solution is returned, and at the result of a step
+    /// before that step returns. The next step takes it from the history. This is for a host that changes the term's
+    /// data between steps. It needs an explicit or IMEX general linear method.
+    pub fn eager_explicit(self) -> Self {
+        Self { eager_explicit: true, ..self }
+    }
+
     /// Keeps what [`Solution::interpolate`](super::Solution::interpolate) needs, at the cost of a copy a step.
     pub fn dense_output(self) -> Self {
         Self { dense_output: true, ..self }
@@ -121,6 +135,8 @@ impl Options {
             unknown_indices: self.unknown_indices.clone(),
             solver_tolerance,
             threads,
+            projected: self.projected,
+            eager_explicit: self.eager_explicit,
         })
     }
 }

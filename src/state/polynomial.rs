@@ -30,6 +30,13 @@ impl Polynomial {
         &self.values[point]
     }
 
+    /// Overwrites a point, counted from the newest, if there is such a one.
+    pub fn overwrite(&mut self, point: usize, y: &[f64]) {
+        if point < self.times.len() {
+            self.values[point].copy_from_slice(y);
+        }
+    }
+
     pub fn clear(&mut self) {
         self.times.clear();
     }

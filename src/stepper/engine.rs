@@ -3,7 +3,7 @@
 use super::{Attempted, History, Properties, StepMode, Stepper, index};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::{Reduce, all_finite};
-use crate::operators::{Imposition, Operators};
+use crate::operators::{Imposition, Operators, Projected};
 use crate::scheme::{Family, TimeIntegrationScheme};
 use crate::state::{Damaged, Decoder, Encoder, Snapshot};
 use crate::system::tape::Tape;
@@ -132,12 +132,13 @@ impl Engine {
         let may_change = cx.host.equation.has_constraints() || cx.host.equation.settings.bounds.is_some();
         let mut constrained = may_change.then(|| self.stepper.state().to_vec());
         if let Some(y) = &mut constrained {
-            cx.constrain_state(t, y)?;
+            cx.constrain_state_as(Projected::START, t, y)?;
             cx.admit_within_bounds(y)?;
         }
         if !all_finite(constrained.as_deref().unwrap_or(self.stepper.state())) {
             cx.host.fail_locally(Cause::NonFinite)?;
         }
+        self.stepper.begin_at(&mut cx, constrained.as_deref())?;
         cx.host.sum(&mut [])?;
         if let Some(y) = constrained {
             self.stepper.state_mut().copy_from_slice(&y);

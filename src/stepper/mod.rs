@@ -26,7 +26,7 @@ use self::rosenbrock::RosenbrockStepper;
 use self::variable_order::VariableOrder;
 use crate::error::{Cause, Outcome, Result};
 use crate::linalg::{Buffers, all_finite};
-use crate::scheme::{Method, TimeIntegrationScheme};
+use crate::scheme::{Family, Method, TimeIntegrationScheme};
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
 use crate::system::{Context, Equation, Predictor};
@@ -48,6 +48,19 @@ fn build(
     y: &[f64],
     cx: &mut Context,
 ) -> Result<Box<dyn Stepper>> {
+    let equation = cx.host.equation;
+    if equation.settings.eager_explicit {
+        if !matches!(scheme.family(), Family::Explicit | Family::Imex) {
+            return Err(
+                equation.unsupported("only explicit and IMEX schemes evaluate the explicit term eagerly")
+            );
+        }
+        if estimate && matches!(*scheme.method, Method::VariableOrder(_)) {
+            return Err(
+                equation.unsupported("it cannot evaluate the explicit term eagerly while its order varies")
+            );
+        }
+    }
     Ok(match &*scheme.method {
         Method::Bdf(phases) if estimate => Box::new(BdfStepper::new(scheme.order(), &phases[0], y, cx)?),
         Method::VariableOrder(levels) if estimate => Box::new(VariableOrder::new(levels, y, cx)?),
@@ -164,6 +177,12 @@ pub(crate) trait Stepper: Send + Sync {
         self.restart();
     }
 
+    /// The steps begin, or begin again after a restart, at the start of the span. `constrained` is about to replace
+    /// the state, if the equation has constraints.
+    fn begin_at(&mut self, _cx: &mut Context, _constrained: Option<&[f64]>) -> Outcome {
+        Ok(())
+    }
+
     /// Why a step of `h` cannot follow the last ones, if so. Only a stepper with [`History::Full`] is sure to be asked.
     fn admits(&self, _h: f64) -> Result<(), String> {
         Ok(())
@@ -234,6 +253,11 @@ pub(crate) trait Stepper: Send + Sync {
     /// The vectors that pass from step to step: what each is, how long ago it applies, and its values.
     fn history(&self) -> Vec<(Input, f64, &[f64])> {
         vec![(Input::SOLUTION, 0.0, self.state())]
+    }
+
+    /// The values of an `entry` that [`history`](Self::history) lists.
+    fn history_mut(&mut self, _entry: usize) -> &mut [f64] {
+        self.state_mut()
     }
 
     /// Builds the history from `past` states and their times, newest first, and so skips the start-up. The span starts

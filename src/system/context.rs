@@ -5,7 +5,7 @@ use super::stage::{self, StageBlock};
 use super::{Host, Index, Predictor, Requirements, Solvers, Span, dirichlet};
 use crate::error::{Cause, OperatorError, Outcome, fail};
 use crate::linalg::axpy;
-use crate::operators::Mass;
+use crate::operators::{Mass, Projected};
 use crate::tableau::Part;
 
 /// Hears of each stage, counted from 1.
@@ -172,7 +172,7 @@ impl<'a> Context<'a> {
 
     /// Puts a stage value that no solve produced on the Dirichlet data, the algebraic equations and the projection.
     #[inline]
-    pub fn constrain(&mut self, t: f64, y: &mut [f64]) -> Outcome {
+    pub fn constrain(&mut self, role: Projected, t: f64, y: &mut [f64]) -> Outcome {
         let equation = self.host.equation;
         if equation.lifting().is_some() && !equation.imposes_derivatives() {
             self.impose_dirichlet(t, y)?;
@@ -180,15 +180,20 @@ impl<'a> Context<'a> {
         if equation.index == Index::One {
             self.solvers.constraints.make_consistent(&mut self.host, &mut self.solvers.mass, t, y)?;
         }
-        self.host.project(t, y)
+        self.host.project(role, t, y)
     }
 
     /// [`constrain`](Self::constrain) for a state that is no stage value, and so always takes g itself.
     pub fn constrain_state(&mut self, t: f64, y: &mut [f64]) -> Outcome {
+        self.constrain_state_as(Projected::RESULTS, t, y)
+    }
+
+    /// [`constrain_state`](Self::constrain_state) for a state in another `role` than a result.
+    pub fn constrain_state_as(&mut self, role: Projected, t: f64, y: &mut [f64]) -> Outcome {
         if self.host.equation.imposes_derivatives() {
             self.impose_dirichlet(t, y)?;
         }
-        self.constrain(t, y)
+        self.constrain(role, t, y)
     }
 
     /// Sets the Dirichlet entries to g(t), and keeps the free rows of M y as they were.

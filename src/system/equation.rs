@@ -3,7 +3,7 @@
 use super::UnknownIndices;
 use crate::error::{Error, Result, Unknown};
 use crate::linalg::{Structure, all_finite};
-use crate::operators::{Imposition, Lifting, LinearPart, LinearSolver, Mass, Operators, Provides};
+use crate::operators::{Imposition, Lifting, LinearPart, LinearSolver, Mass, Operators, Projected, Provides};
 use crate::state::{Bounds, ErrorWeights, Layout};
 use crate::tableau::Part;
 
@@ -25,6 +25,9 @@ pub(crate) struct Settings {
     /// The relative accuracy of iterations in a fixed step.
     pub solver_tolerance: f64,
     pub threads: usize,
+    pub projected: Projected,
+    /// Whether the explicit term is evaluated at a new state before the step returns.
+    pub eager_explicit: bool,
 }
 
 /// The differentiation index of an equation.

@@ -8,7 +8,7 @@ use super::newton::Target;
 use super::{Equation, IterationPolicy, Statistics};
 use crate::error::{Cause, Outcome, fail};
 use crate::linalg::{Gmres, Reduce, Workspace, axpy, scaled};
-use crate::operators::{LinearPart, OperatorResult, Operators, Provides};
+use crate::operators::{LinearPart, OperatorResult, Operators, Projected, Provides};
 use crate::state::{ErrorWeights, as_complex, as_complex_mut};
 use crate::tableau::Part;
 
@@ -305,7 +305,7 @@ impl<'a> Host<'a> {
     #[inline(never)]
     fn diagonal_solve(&mut self, t: f64, lambda: f64, rhs: &[f64], y: &mut [f64]) -> Outcome {
         self.diagonal_function(rhs, y, |l| 1.0 / (1.0 - lambda * l), |l| (1.0 - lambda * l).inv());
-        self.project(t, y)
+        self.project_solved_stage(t, y)
     }
 
     /// Solves M (y − `z`) − λ I(t, y) = λ `load` with the host's solve. `y` arrives with its Dirichlet values, which
@@ -340,10 +340,18 @@ impl<'a> Host<'a> {
         outcome
     }
 
-    /// Applies the host's projection, if it has one.
+    /// Projects a stage that the library has solved for. One at the end of the step may become its result.
     #[inline]
-    pub fn project(&mut self, t: f64, y: &mut [f64]) -> Outcome {
-        if !self.equation.has(Provides::PROJECTION) {
+    pub fn project_solved_stage(&mut self, t: f64, y: &mut [f64]) -> Outcome {
+        let mut role = Projected::STAGES;
+        role.set(Projected::RESULTS, t == self.span.end);
+        self.project(role, t, y)
+    }
+
+    /// Applies the host's projection, if it has one for values in this `role`.
+    #[inline]
+    pub fn project(&mut self, role: Projected, t: f64, y: &mut [f64]) -> Outcome {
+        if !(self.equation.has(Provides::PROJECTION) && self.equation.settings.projected.intersects(role)) {
             return Ok(());
         }
         self.statistics.projection += 1;

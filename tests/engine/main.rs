@@ -11,6 +11,7 @@ mod event_control;
 mod events;
 mod failures;
 mod history;
+mod host_options;
 mod ivp;
 mod lifting;
 mod limiters;

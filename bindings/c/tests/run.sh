@@ -43,7 +43,7 @@ agrees $memcheck ./host-c
 for function in $(grep -v '^//' prefix/include/glmstep.h | grep -o 'glmstep_[a-z_]*(' | sort -u); do
     grep -qF "$function" "$c"/tests/*.[ch] || { echo "No test calls $function)"; exit 1; }
 done
-for test in schemes operators driving refusals; do
+for test in schemes operators driving history refusals; do
     cc -std=c99 $strict -Wno-unused-parameter "$c/tests/$test.c" $shared -o $test
     $memcheck ./$test
     echo "ok: $test.c"

@@ -82,7 +82,26 @@ static void exceptions() {
     assert(std::abs(integrator.state()[0][0] - 1 / (1 + integrator.time())) < 1e-5);
 }
 
+static void history() {
+    Integrator integrator = square("Euler:Forward");
+    assert(integrator.name() == "Euler:Forward:1" && integrator.family() == GLMSTEP_FAMILY_EXPLICIT);
+    assert(integrator.order() == 1 && integrator.phases() == 1 && integrator.stages() == 1);
+    assert(std::abs(integrator.stability_limits().real - 2) < 1e-6);
+    integrator.projection([](double, Out y) { y[0][0] = 3; }).project(GLMSTEP_PROJECT_START);
+    integrator.eager_explicit().start(0, {{1}});
+    std::vector<std::vector<double>> derivative{{0}};
+    integrator.get_history(1, derivative);
+    assert(integrator.phase() == 0 && integrator.history()[1].kind == GLMSTEP_INPUT_DERIVATIVE && derivative[0][0] == -9);
+    integrator.set_history(0, {{10}});
+    integrator.step(1);
+    assert(integrator.state()[0][0] == 1);
+    integrator.set_state({{10}});
+    integrator.step(1);
+    assert(integrator.state()[0][0] == -6);
+}
+
 int main() {
+    history();
     moves_and_checkpoints();
     warnings();
     lifting();

@@ -306,6 +306,10 @@ impl Stepper for BdfStepper {
         (0..self.points).map(entry).collect()
     }
 
+    fn history_mut(&mut self, entry: usize) -> &mut [f64] {
+        self.buffers.get_mut(entry)
+    }
+
     fn seed(&mut self, cx: &mut Context, past: &[(f64, &[f64])]) -> Result<Outcome> {
         self.restart();
         let mut later = cx.span().start;

@@ -4,6 +4,7 @@ use super::slot::{self, CANDIDATE, FREE, N1, N2, N3, N4, STAGE, STATE, V1, V2, V
 use super::{ExponentialStepper, Flow, Leg, MAX_DEPTH};
 use crate::error::{Cause, Outcome};
 use crate::linalg::{Weighted, all_finite, lagrange};
+use crate::operators::Projected;
 use crate::system::Context;
 use crate::tableau::Part;
 
@@ -116,7 +117,7 @@ impl ExponentialStepper {
             // Constrain a copy, since a later stage may start from the unconstrained value.
             let (raw, constrained) = self.buffers.pair(value, STAGE);
             constrained.copy_from_slice(raw);
-            cx.constrain_state(t, constrained)?;
+            cx.constrain_state_as(Projected::STAGES, t, constrained)?;
             value = STAGE;
         }
         let (y, out) = self.buffers.pair(value, explicit);

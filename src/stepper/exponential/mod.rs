@@ -185,6 +185,10 @@ impl Stepper for ExponentialStepper {
         std::iter::once((Input::SOLUTION, 0.0, self.state())).chain((1..=self.known).map(explicit)).collect()
     }
 
+    fn history_mut(&mut self, entry: usize) -> &mut [f64] {
+        self.buffers.get_mut(if entry == 0 { slot::STATE } else { slot::explicit(entry) })
+    }
+
     fn seed(&mut self, cx: &mut Context, past: &[(f64, &[f64])]) -> Result<Outcome> {
         let Some(past) = past.get(..self.depth) else {
             let reason = format!("the scheme needs {} past states, not {}", self.depth, past.len());

@@ -8,6 +8,7 @@ mod rule;
 use self::integral::{Integral, Quadrature};
 use crate::error::{Cause, Outcome, Result};
 use crate::linalg::{all_finite, axpy};
+use crate::operators::Projected;
 use crate::scheme::Fractional;
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::stepper::{Attempted, EQUAL_STEPS, History, Properties, Stepper};
@@ -99,7 +100,7 @@ impl Attempt {
             cx.stage_derivative(Part::Whole, t_start, y, f)?;
             y.copy_from_slice(z);
             axpy(lambda, f, y);
-            cx.constrain(t_end, y)?;
+            cx.constrain(Projected::RESULTS, t_end, y)?;
         }
         // A NaN must not enter the memory, where it would stay for ever.
         if !(all_finite(f) && all_finite(y)) {

@@ -86,9 +86,9 @@ fn keep_constants(terms: &mut [Weighted], coefficients: &[Coefficient]) {
 #[inline(never)]
 fn run_general_op(op: &Op, buffers: &mut Buffers, cx: &mut Context) -> Outcome {
     match *op {
-        Op::Constrain { at, value } => {
+        Op::Constrain { at, role, value } => {
             cx.set_stage(at.stage);
-            cx.constrain(cx.span().at(at.c), buffers.get_mut(value))
+            cx.constrain(role, cx.span().at(at.c), buffers.get_mut(value))
         }
         Op::Derivative { at, part, source, target, .. } => {
             let (t, (y, out)) = (enter::<true>(cx, at), buffers.pair(source, target));

@@ -22,7 +22,7 @@ use crate::scheme::Phase;
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
 use crate::system::{Context, Equation, Index, Predictor};
-use crate::tableau::{Input, Tableau};
+use crate::tableau::{Input, Part, Tableau};
 
 pub(super) struct GlmStepper {
     /// The start-up phases, the steady one, and last the one that restarts.
@@ -41,6 +41,8 @@ pub(super) struct GlmStepper {
     overflowed: bool,
     /// The step that a small state can take by just running the current plan again.
     repeatable: Option<f64>,
+    /// The part that is evaluated at a new state before the step returns.
+    eager: Option<Part>,
 }
 
 impl GlmStepper {
@@ -52,11 +54,14 @@ impl GlmStepper {
         // in the algebraic unknowns, and the filter takes those out. Step doubling sees them.
         let is_blind = equation.index == Index::Higher && tableaux.iter().all(|tableau| tableau.order() == 1);
         let estimate = estimate && !is_blind;
+        let explicit_term = tableaux.last().and_then(|main| main.terms.last());
+        let eager = explicit_term.filter(|_| equation.settings.eager_explicit).map(|term| term.part);
         let phases = phases::compile_phases(
             &tableaux,
             equation.has_constraints(),
             equation.index != Index::Zero,
             estimate,
+            eager,
         );
         let phases = phases.map_err(|reason| equation.unsupported(reason))?;
         phases::require(&phases, &mut cx.require())?;
@@ -85,6 +90,7 @@ impl GlmStepper {
             unequal: 0,
             overflowed: false,
             repeatable: None,
+            eager,
         })
     }
 
@@ -223,8 +229,14 @@ impl Stepper for GlmStepper {
         self.restart();
         self.past.fill(0.0);
         self.unequal = 0;
-        // All that a first step takes beside the state is the estimate of the global error.
+        // A first step takes the estimate of the global error, and a derivative that `begin_at` fills in.
         (1..self.phases[0].plan.inputs.len()).for_each(|slot| self.buffers.get_mut(slot).fill(0.0));
+    }
+
+    fn begin_at(&mut self, cx: &mut Context, constrained: Option<&[f64]>) -> Outcome {
+        let Some(part) = self.eager else { return Ok(()) };
+        let (state, derivative) = self.buffers.pair(0, self.phases[0].plan.inputs.len() - 1);
+        cx.stage_derivative(part, cx.span().start, constrained.unwrap_or(state), derivative)
     }
 
     #[inline]
@@ -299,6 +311,10 @@ impl Stepper for GlmStepper {
         };
         let inputs = self.phases[self.current].plan.inputs.iter().enumerate();
         inputs.map(|(slot, &input)| (input, age(input), self.buffers.get(slot))).collect()
+    }
+
+    fn history_mut(&mut self, entry: usize) -> &mut [f64] {
+        self.buffers.get_mut(entry)
     }
 
     fn seed(&mut self, cx: &mut Context, past: &[(f64, &[f64])]) -> Result<Outcome> {

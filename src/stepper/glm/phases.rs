@@ -1,11 +1,11 @@
 //! Chaining the plans of a scheme, so that each phase hands the next what it needs.
 
-use super::compile::{Request, compile};
+use super::compile::{Request, compile, first_step_position};
 use super::multistep::Multistep;
 use super::plan::{Op, Plan};
 use crate::error::Result;
 use crate::system::Requirements;
-use crate::tableau::{Input, Tableau};
+use crate::tableau::{Input, Part, Tableau};
 
 /// A plan in its place among the phases.
 pub(super) struct CompiledPhase {
@@ -28,6 +28,7 @@ pub(super) fn compile_phases(
     constrain: bool,
     is_dae: bool,
     estimate: bool,
+    eager: Option<Part>,
 ) -> Result<Vec<CompiledPhase>, String> {
     let (&main, start_up) = tableaux.split_last().ok_or("it has no phases")?;
     let phase = |index: usize, next: usize, plan| {
@@ -36,9 +37,14 @@ pub(super) fn compile_phases(
     };
 
     let mut inputs = main.inputs.clone();
-    inputs.sort_by_key(|&input| (input != Input::SOLUTION, input != Input::GlobalError));
+    if let Some(part) = eager
+        && !inputs.contains(&Input::Derivative { part, lag: 0 })
+    {
+        inputs.push(Input::Derivative { part, lag: 0 });
+    }
+    inputs.sort_by_key(|&input| first_step_position(input, eager).unwrap_or(usize::MAX));
     // An explicit formula with a fixed step evaluates its derivative first, so that its pass comes last.
-    let evaluates_first = main.is_explicit_formula() && !estimate;
+    let evaluates_first = main.is_explicit_formula() && !estimate && eager.is_none();
     if evaluates_first {
         inputs.retain(|input| !matches!(input, Input::Derivative { lag: 0, .. }));
     }
@@ -48,6 +54,7 @@ pub(super) fn compile_phases(
             tableau: main,
             wanted,
             is_fsal,
+            eager,
             repeats: true,
             estimate,
             is_dae,
@@ -79,6 +86,7 @@ pub(super) fn compile_phases(
             tableau: tableaux[index],
             wanted,
             is_fsal,
+            eager,
             repeats: false,
             estimate,
             is_dae,
@@ -91,8 +99,7 @@ pub(super) fn compile_phases(
             phases.push(phase(0, 1, compile(Request { reserved, ..request })?.plan));
         }
     }
-    match phases[0].plan.inputs.iter().find(|input| !matches!(**input, Input::SOLUTION | Input::GlobalError))
-    {
+    match phases[0].plan.inputs.iter().find(|input| first_step_position(**input, eager).is_none()) {
         Some(input) => Err(format!("its start-up is too short to produce the input {input:?}")),
         None => Ok(phases),
     }
@@ -134,7 +141,7 @@ mod tests {
     fn cost(name: &str, estimate: bool) -> [usize; 4] {
         let scheme: TimeIntegrationScheme = name.parse().unwrap();
         let tableaux: Vec<_> = scheme.phases().iter().map(|phase| phase.tableau()).collect();
-        let plan = compile_phases(&tableaux, false, false, estimate)
+        let plan = compile_phases(&tableaux, false, false, estimate, None)
             .unwrap()
             .swap_remove(tableaux.len().max(2) - 1)
             .plan;

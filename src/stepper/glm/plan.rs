@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::linalg::{Exchanges, Weighted};
+use crate::operators::Projected;
 use crate::system::StageBlock;
 use crate::tableau::{Input, Part};
 
@@ -71,7 +72,7 @@ pub(super) enum Op {
     /// One pass over memory. `terms` holds the `coefficients` for the present step.
     Combine { target: usize, coefficients: Vec<Coefficient>, terms: Vec<Weighted> },
     /// Puts a value on the Dirichlet data, the algebraic equations and the projection, in place.
-    Constrain { at: At, value: usize },
+    Constrain { at: At, role: Projected, value: usize },
     /// Evaluates a part of y′. One that is `starting` is needed during start-up only.
     Derivative { at: At, part: Part, starting: bool, source: usize, target: usize },
     /// Solves `target` = `source` + λ y′(`target`), where λ is the `diagonal` for the present step.

@@ -8,6 +8,11 @@ use crate::system::{Context, Equation};
 
 impl GlmStepper {
     pub(super) fn check_plans(&self, equation: &Equation) -> Result<()> {
+        if self.eager.is_some() {
+            return Err(
+                equation.unsupported("sensitivities need the explicit term evaluated within its step")
+            );
+        }
         let mut ops = self.phases.iter().flat_map(|phase| &phase.plan.ops);
         if ops.clone().any(|op| matches!(op, Op::Coupled { block, .. } if block.inverse.is_none())) {
             return Err(equation.unsupported("sensitivities need coupled stages whose matrix is regular"));
@@ -26,7 +31,9 @@ impl GlmStepper {
             Plan::run_ops::<true>(std::slice::from_ref(op), buffers, cx)?;
             match *op {
                 Op::Combine { target, ref terms, .. } => tape.combine(target, terms),
-                Op::Constrain { at, value } => tape.constrain(cx, span.at(at.c), buffers.get(value), value),
+                Op::Constrain { at, value, .. } => {
+                    tape.constrain(cx, span.at(at.c), buffers.get(value), value)
+                }
                 Op::Derivative { at, part, source, target, .. } => tape.derivative(
                     cx,
                     part,

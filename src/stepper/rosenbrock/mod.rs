@@ -11,6 +11,7 @@ use ndarray::{Array1, ArrayView1};
 use super::{ABSCISSA_ROUND_OFF, Attempted, History, Properties, Stepper};
 use crate::error::{Cause, Outcome, Result};
 use crate::linalg::{Buffers, Weighted};
+use crate::operators::Projected;
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::system::tape::Tape;
 use crate::system::{Context, Equation, LinearlyImplicit};
@@ -192,7 +193,7 @@ impl Stepper for RosenbrockStepper {
         let candidate = self.buffers.get_mut(VALUE);
         if self.stiffly_accurate {
             cx.impose_dirichlet(span.end, candidate)?;
-            cx.host.project(span.end, candidate)
+            cx.host.project(Projected::RESULTS, span.end, candidate)
         } else {
             cx.constrain_state(span.end, candidate)
         }

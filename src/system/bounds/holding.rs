@@ -7,7 +7,7 @@
 use super::{SLACK, slack};
 use crate::error::{Cause, Outcome, fail, may_retry};
 use crate::linalg::{Matrix, Reduce};
-use crate::operators::Provides;
+use crate::operators::{Projected, Provides};
 use crate::system::{Context, Equation, Index};
 use crate::tableau::Part;
 
@@ -178,7 +178,7 @@ pub(super) fn refuse_to_crawl(cx: &mut Context, state: &[f64]) -> Outcome {
     let mut y: Vec<f64> = (0..state.len()).map(|i| contact(i).map_or(state[i], |(bound, _)| bound)).collect();
     let (mut ydot, mut is_pressed) = (vec![0.0; y.len()], vec![true; y.len()]);
     for t in [span.start, span.end] {
-        let evaluated = cx.constrain(t, &mut y).and_then(|()| cx.ydot(t, &y, &mut ydot));
+        let evaluated = cx.constrain(Projected::STAGES, t, &mut y).and_then(|()| cx.ydot(t, &y, &mut ydot));
         let evaluated = evaluated.and_then(|()| cx.host.sum(&mut []));
         if may_retry(&evaluated) {
             return Ok(());

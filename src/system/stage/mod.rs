@@ -242,7 +242,7 @@ pub(super) fn solve_single(
         StageMethod::Newton => {
             let equations = SingleStage { part, t, lambda, z };
             cx.solvers.stages.solve_by_newton(&mut cx.host, &cx.solvers.mass, &equations, y)?;
-            cx.host.project(t, y)
+            cx.host.project_solved_stage(t, y)
         }
     }
 }
@@ -280,7 +280,7 @@ pub(super) fn solve_coupled(
         None => sweeps::solve_coupled(cx, block, times, z, y)?,
     }
     if by_newton {
-        (0..stages).try_for_each(|i| cx.host.project(times[i], &mut y[stage(i)]))?;
+        (0..stages).try_for_each(|i| cx.host.project_solved_stage(times[i], &mut y[stage(i)]))?;
     }
     if policy.trust_extrapolation {
         cx.solvers.stages.predictor.note_stages(span.start, start, times, y);

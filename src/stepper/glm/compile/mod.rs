@@ -11,8 +11,10 @@ use std::sync::Arc;
 
 use ndarray::{Array1, s};
 
+pub(super) use self::outputs::first_step_position;
 use super::plan::{At, Coefficient, Factor, Op, Plan};
 use crate::linalg::Weighted;
+use crate::operators::Projected;
 use crate::stepper::ABSCISSA_ROUND_OFF;
 use crate::system::StageBlock;
 use crate::tableau::{Input, Part, Tableau};
@@ -25,6 +27,8 @@ pub(super) struct Request<'a> {
     pub wanted: &'a [Input],
     /// Whether the derivative at the start of the step comes from the last step, and is not evaluated.
     pub is_fsal: &'a dyn Fn(Part) -> bool,
+    /// The part whose derivative at the start of the step is an input of every phase, the first included.
+    pub eager: Option<Part>,
     /// Whether the plan follows itself, so that its inputs are all that it delivers.
     pub repeats: bool,
     /// Whether to compute the error estimate.
@@ -49,6 +53,8 @@ type Form = Array1<f64>;
 
 /// The value of the solution at the start of the step, which is the first to be numbered.
 const STATE: usize = 0;
+/// The stage number of a call that only serves the history.
+const NO_STAGE: usize = 0;
 
 struct Compiler<'a> {
     request: Request<'a>,
@@ -91,6 +97,9 @@ pub(super) fn compile(request: Request) -> Result<Compiled, String> {
     compiler.input(Input::SOLUTION);
     if request.repeats {
         request.wanted.iter().for_each(|&input| _ = compiler.input(input));
+    }
+    if let Some(part) = request.eager {
+        compiler.input(Input::Derivative { part, lag: 0 });
     }
     compiler.atoms = tableau.inputs.iter().map(|&input| Some(compiler.at_start(input))).collect();
     compiler.atoms.resize(tableau.inputs.len() + tableau.terms.len() * tableau.u.nrows(), None);
@@ -182,7 +191,8 @@ impl Compiler<'_> {
             }
             return value;
         }
-        let target = if source == STATE && at.c == 0.0 && (self.request.is_fsal)(part) {
+        let is_input = (self.request.is_fsal)(part) || self.request.eager == Some(part);
+        let target = if source == STATE && at.c == 0.0 && is_input {
             self.input(Input::Derivative { part, lag: 0 })
         } else {
             let target = self.value();
@@ -210,7 +220,8 @@ impl Compiler<'_> {
             _ => self.materialise(&form, 0, follows_step),
         };
         if new && self.request.constrain {
-            self.ops.push(Op::Constrain { at, value });
+            let role = if at.stage == NO_STAGE { Projected::empty() } else { Projected::STAGES };
+            self.ops.push(Op::Constrain { at, role, value });
         }
         self.stages.push((form, value));
         value

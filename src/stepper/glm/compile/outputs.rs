@@ -3,7 +3,8 @@
 //! An *output* is a vector that the next step takes as an input. A *value* is the number of a vector within the step;
 //! [`Plan::allocate`] later gives each a buffer.
 
-use super::{At, Coefficient, Compiled, Compiler, Factor, Op, Plan, STATE};
+use super::{At, Coefficient, Compiled, Compiler, Factor, NO_STAGE, Op, Plan, STATE};
+use crate::operators::Projected;
 use crate::tableau::{Input, Part};
 
 /// Powers of the step h by which a row is multiplied. A tableau has h y′ where a buffer holds y′, so a row that gives a
@@ -14,8 +15,6 @@ const TIMES_H: i32 = 1;
 /// For `follows_step`: these rows keep the tableau's weights. Only the stage of a multistep formula has its weights
 /// fitted to unequal steps.
 const CONSTANT_WEIGHTS: bool = false;
-/// The stage number of a call that only serves the history.
-const NO_STAGE: usize = 0;
 const END_OF_STEP: At = At { c: 1.0, stage: NO_STAGE, opens: false };
 
 impl Compiler<'_> {
@@ -83,6 +82,7 @@ impl Compiler<'_> {
         let result = outputs[0];
         let wanted = outputs.iter().copied().chain(estimate.map(|(value, _order)| value));
         let live = Plan::prune(&mut self.ops, self.values, wanted);
+        self.mark_result(result);
         self.check_unread_result(result);
         if self.request.estimate {
             self.check_unread_derivatives(outputs);
@@ -109,6 +109,15 @@ impl Compiler<'_> {
         };
         plan.allocate(self.values, &input_values, outputs, self.request.reserved);
         Compiled { plan, free_at_end, used_at_start }
+    }
+
+    /// Has the `result` projected as one, also where it is the last stage.
+    fn mark_result(&mut self, result: usize) {
+        for op in &mut self.ops {
+            if let Op::Constrain { role, value, .. } = op {
+                role.set(Projected::RESULTS, *value == result);
+            }
+        }
     }
 
     /// Whether a pass reads the `value`, and so would notice if it were not finite.
@@ -160,15 +169,22 @@ impl Compiler<'_> {
         at_start.filter(|known| live[known.value]).map(|known| known.part).collect()
     }
 
-    /// Drops the inputs that nothing uses. The state and the global error come first, as in every plan, so that a
-    /// restart finds them in the same slots. The others keep their order.
+    /// Drops the inputs that nothing uses, and puts those of a first step in front.
     fn keep_live_inputs(&mut self, live: &[bool]) {
-        self.inputs.retain(|&(_, value)| value == STATE || live[value]);
-        let position = |input: Input| match input {
-            Input::SOLUTION => 0,
-            Input::GlobalError => 1,
-            _ => 2,
-        };
-        self.inputs.sort_by_key(|&(input, _)| position(input));
+        let eager = self.request.eager;
+        let is_eager = |input| eager.is_some_and(|part| input == Input::Derivative { part, lag: 0 });
+        self.inputs.retain(|&(input, value)| value == STATE || live[value] || is_eager(input));
+        self.inputs.sort_by_key(|&(input, _)| first_step_position(input, eager).unwrap_or(usize::MAX));
+    }
+}
+
+/// The order of the inputs that a first step may take. They lead in every plan, so that a restart finds them in the
+/// same slots.
+pub(in crate::stepper::glm) fn first_step_position(input: Input, eager: Option<Part>) -> Option<usize> {
+    match input {
+        Input::SOLUTION => Some(0),
+        Input::GlobalError => Some(1),
+        Input::Derivative { part, lag: 0 } if eager == Some(part) => Some(2),
+        _ => None,
     }
 }
