@@ -7,6 +7,7 @@
 //! A one-step scheme may be accurate over a step that no polynomial follows, as on a stiff problem. Under error
 //! control the interpolant is therefore verified against one more repeated step, and dropped if it misses.
 
+use super::repeat;
 use crate::error::{Outcome, may_retry};
 use crate::linalg::{Reduce, axpy, lagrange};
 use crate::operators::Operators;
@@ -155,11 +156,16 @@ impl DenseOutput {
         theta: f64,
         out: &mut [f64],
     ) -> Outcome {
-        let span = Span { h: theta * self.span.h, end: self.span.at(theta), ..self.span };
+        let span = self.span.first(theta);
+        if self.is_controlled && !engine.properties().is_explicit {
+            return engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
+                repeat::under_control(engine, span, operators, out)
+            });
+        }
         let mut parts = 1;
         loop {
             let outcome = engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
-                engine.insist_in_parts(span, parts, operators, out)?;
+                engine.attempt_in_parts(span, parts, operators, out)?;
                 engine.split(operators, span).1.host.sum(&mut [])
             });
             // It lacks the first guess that the step itself had, so its iteration may fail where that one did not.

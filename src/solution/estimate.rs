@@ -3,10 +3,15 @@
 use crate::error::{Cause, Outcome, fail};
 use crate::linalg::all_finite;
 use crate::operators::Operators;
+use crate::scheme::{Family, TimeIntegrationScheme};
 use crate::state::Snapshot;
 use crate::stepper::{Attempted, Engine, History, NextOrder, WatchedNorms};
-use crate::system::Span;
 use crate::system::tape::Tape;
+use crate::system::{DEFECT_ORDER, Span};
+
+/// The defect of a step may be this many tolerances. The states from which it is formed have errors of their own, and it
+/// overstates what happens in a small part of the step.
+const MAX_DEFECT: f64 = 10.0;
 
 /// What error control needs to know of a candidate.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +39,9 @@ pub(super) struct Estimator {
     /// The estimate, for a scheme that has none of its own.
     error: Vec<f64>,
     derivation: Derivation,
+    /// The state half way through the step. It is empty unless a half step has been taken in this attempt.
+    middle: Vec<f64>,
+    samples_both_ends: bool,
 }
 
 /// Whether a start-up phase comes next, or the history is still too short to estimate an error from.
@@ -43,8 +51,15 @@ fn is_starting(engine: &Engine) -> bool {
 }
 
 impl Estimator {
-    pub fn new(order: usize) -> Self {
-        Self { order, start: Snapshot::default(), error: Vec::new(), derivation: Derivation::default() }
+    pub fn new(scheme: &TimeIntegrationScheme) -> Self {
+        Self {
+            order: scheme.order(),
+            start: Snapshot::default(),
+            error: Vec::new(),
+            derivation: Derivation::default(),
+            middle: Vec::new(),
+            samples_both_ends: scheme.samples_both_ends(),
+        }
     }
 
     pub fn order(&self) -> usize {
@@ -71,6 +86,7 @@ impl Estimator {
         span: Span,
         operators: &mut dyn Operators,
     ) -> Outcome<f64> {
+        self.middle.clear();
         match engine.stepper_mut().attempted().estimate {
             Some((_, order)) => self.order = order,
             None => self.derive_estimate(engine, span, operators)?,
@@ -90,10 +106,50 @@ impl Estimator {
         if error <= 1.0 {
             error = stepper.revise_error(&mut cx, error)?;
         }
+        if error <= 1.0 && self.may_miss_an_end(engine) {
+            let defect = self.defect(engine, span, operators)?;
+            if defect > 1.0 || defect.is_nan() {
+                error = defect;
+            }
+        }
         if error.is_nan() {
             return fail(Cause::NonFinite);
         }
         Ok(error)
+    }
+
+    /// Whether the estimate may be blind near an end of the step, and the defect can be had in its place. The steady
+    /// phase of a multistep scheme, and an exponential scheme, look at the end themselves.
+    fn may_miss_an_end(&self, engine: &Engine) -> bool {
+        let is_blind = if engine.properties().history == History::None {
+            !self.samples_both_ends
+        } else {
+            !self.middle.is_empty()
+        };
+        is_blind
+            && engine.system().equation().has_defect()
+            && !matches!(engine.scheme().family(), Family::Exponential | Family::SecondOrder)
+    }
+
+    /// The defect of the step, over what is allowed.
+    fn defect(&mut self, engine: &mut Engine, span: Span, operators: &mut dyn Operators) -> Outcome<f64> {
+        if self.middle.is_empty() {
+            self.middle.resize(engine.system().equation().size, 0.0);
+            engine.stepper().save(self.start.take());
+            engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
+                engine.attempt_in_parts(span.first(0.5), 1, operators, &mut self.middle)
+            })?;
+        }
+        let lambda = engine.scheme().largest_diagonal() * span.h;
+        let (stepper, mut cx) = engine.split(operators, span);
+        let Attempted { state, candidate, .. } = stepper.attempted();
+        let mut limit = MAX_DEFECT;
+        if self.order > DEFECT_ORDER {
+            // Such a scheme is held to fewer digits, which ask for a step of its usual size.
+            let tolerances = cx.host.error_norm(state, state, candidate)?.max(1.0);
+            limit *= tolerances.powf(1.0 - (DEFECT_ORDER + 1) as f64 / (self.order + 1) as f64);
+        }
+        Ok(cx.defect_error([state, &self.middle, candidate], lambda, limit)? / limit)
     }
 
     /// Chooses the next order, given the `error` of the state. The largest error decides.
@@ -132,6 +188,7 @@ impl Estimator {
                 engine.swap_tape(halves.take());
                 let outcome = engine.attempt_in_parts(span, 2, operators, other);
                 halves = engine.swap_tape(None);
+                self.middle.extend(engine.stepper().state());
                 outcome
             })?;
             1.0 / (1.0 - 0.5_f64.powi(order as i32))

@@ -10,6 +10,7 @@ mod history;
 mod options;
 mod ranks;
 mod recording;
+mod repeat;
 
 pub(crate) use clock::Clock;
 pub(crate) use dense::Sampling;
@@ -77,7 +78,7 @@ impl Solution {
             needs_reinit: false,
             has_controlled_history: false,
             shares_failures: !options.waive_failure_check,
-            estimator: Estimator::new(scheme.order()),
+            estimator: Estimator::new(scheme),
             dense: None,
         };
         log::info!("{} starts at t = {t} with {} unknowns", scheme.name(), solution.equation().size);

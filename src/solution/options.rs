@@ -121,8 +121,11 @@ impl Options {
             None if provides.contains(Provides::ALL_REDUCE) || layout.unknowns() < MIN_VALUES_PER_THREAD => 1,
             None => std::thread::available_parallelism().map_or(1, usize::from),
         };
-        let weights =
+        let mut weights =
             self.tolerances.as_ref().map(|tolerances| ErrorWeights::new(tolerances, &layout)).transpose()?;
+        if let Some(weights) = weights.as_mut().filter(|_| !scheme.extrapolates_locally()) {
+            weights.make_proportional(scheme.order());
+        }
         if let Some(indices) = &self.unknown_indices {
             UnknownIndices::check_declared(indices, layout.unknowns())?;
         }

@@ -6,6 +6,12 @@ use crate::error::{Error, Result};
 /// Below this relative tolerance an error estimate is round-off, and the step would shrink without end.
 const MIN_RELATIVE: f64 = 1e-14;
 
+/// Tolerances are [made proportional](ErrorWeights::make_proportional) below this relative one. They tighten by at most
+/// this factor, and not below this relative tolerance, near which the round-off of many steps would count.
+const PROPORTIONAL_BELOW: f64 = 1e-4;
+const MAX_TIGHTENING: f64 = 30.0;
+const MIN_TIGHTENED: f64 = 1e-12;
+
 /// A tolerance for all unknowns, for each variable, or for each unknown.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -69,6 +75,8 @@ impl Tolerances {
 pub(crate) struct ErrorWeights {
     relative: Vec<f64>,
     absolute: Vec<f64>,
+    /// The host's absolute tolerances, where these are tighter.
+    given_absolute: Option<Vec<f64>>,
 }
 
 impl ErrorWeights {
@@ -87,7 +95,25 @@ impl ErrorWeights {
             log::warn!("the relative tolerance {tight:e} is within round-off, so {MIN_RELATIVE:e} is used");
         }
         relative.iter_mut().for_each(|relative| *relative = relative.max(MIN_RELATIVE));
-        Ok(Self { relative, absolute })
+        Ok(Self { relative, absolute, given_absolute: None })
+    }
+
+    /// Tightens the tolerances for a scheme of order p that keeps the result whose error it estimates. Its errors of τ in
+    /// each step add up to τ^(p/(p + 1)), so it aims at τ^((p + 1)/p) (Söderlind and Wang, J. Comput. Appl. Math. 185,
+    /// 2006).
+    pub fn make_proportional(&mut self, order: usize) {
+        self.given_absolute = Some(self.absolute.clone());
+        for (relative, absolute) in self.relative.iter_mut().zip(&mut self.absolute) {
+            let wanted = (PROPORTIONAL_BELOW / *relative).powf(1.0 / order as f64);
+            let tightening = wanted.min(MAX_TIGHTENING).min(*relative / MIN_TIGHTENED).max(1.0);
+            *relative /= tightening;
+            *absolute = (*absolute / tightening).max(f64::MIN_POSITIVE);
+        }
+    }
+
+    /// The absolute tolerance as the host gave it.
+    pub fn given_absolute(&self, unknown: usize) -> f64 {
+        self.given_absolute.as_ref().unwrap_or(&self.absolute)[unknown]
     }
 
     pub fn absolute(&self, unknown: usize) -> f64 {

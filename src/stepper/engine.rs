@@ -283,23 +283,6 @@ impl Engine {
         Ok(())
     }
 
-    /// [`attempt_in_parts`](Self::attempt_in_parts) for a step that error control cannot shorten.
-    pub fn insist_in_parts(
-        &mut self,
-        span: Span,
-        parts: u32,
-        operators: &mut dyn Operators,
-        out: &mut [f64],
-    ) -> Outcome {
-        if self.mode == StepMode::Fixed {
-            return self.attempt_in_parts(span, parts, operators, out);
-        }
-        self.system.set_policy(&IterationPolicy::REPEATED_STEP);
-        let outcome = self.attempt_in_parts(span, parts, operators, out);
-        self.system.set_policy(&IterationPolicy::CONTROLLED);
-        outcome
-    }
-
     /// Makes the candidate the state at the time `t`.
     #[inline]
     pub fn accept(&mut self, t: f64) {

@@ -32,6 +32,11 @@ impl Span {
         if c == 1.0 { self.end } else { self.start + c * self.h }
     }
 
+    /// The part from the start to the abscissa `c`.
+    pub fn first(&self, c: f64) -> Self {
+        Self { h: c * self.h, start: self.start, end: self.at(c) }
+    }
+
     /// ±h, pointing from `t` to the middle of the step. A difference in that direction crosses neither end.
     pub(super) fn inward_from(&self, t: f64) -> f64 {
         if (t - self.start) / self.h > 0.5 { -self.h } else { self.h }

@@ -16,6 +16,7 @@ mod bounds;
 mod communicator;
 mod context;
 mod dae;
+mod defect;
 mod dirichlet;
 mod equation;
 mod host;
@@ -31,6 +32,7 @@ pub(crate) mod tape;
 
 pub(crate) use context::{Context, StageObserver};
 pub(crate) use dae::{MAX_INDEX, TIME_SCALE_STATES, UnknownIndices, check_initial_values};
+pub(crate) use defect::DEFECT_ORDER;
 pub(crate) use equation::{Equation, Index, Settings};
 pub(crate) use host::{Host, Point, Span};
 pub(crate) use jacobian::assembly;

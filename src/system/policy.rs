@@ -26,10 +26,6 @@ impl IterationPolicy {
         max_sweeps: 30,
     };
 
-    /// A part of an accepted step is taken again, for dense output. It cannot be shortened.
-    pub const REPEATED_STEP: Self =
-        Self { retry_damped: true, max_sweeps: Self::FIXED_STEP.max_sweeps, ..Self::CONTROLLED };
-
     /// No other step will be tried, and no error estimate will check this one.
     pub const FIXED_STEP: Self = Self {
         target: Target::SolverTolerance,

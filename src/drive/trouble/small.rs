@@ -64,7 +64,7 @@ impl SmallVariables {
         self.start = run.solution.time();
         self.watched.clear();
         for unknowns in ranges {
-            let tolerance = unknowns.clone().map(|i| weights.absolute(i)).fold(f64::INFINITY, f64::min);
+            let tolerance = unknowns.clone().map(|i| weights.given_absolute(i)).fold(f64::INFINITY, f64::min);
             let size = norm_max(&y[unknowns.clone()]);
             if size < tolerance && tolerance <= MAX_TOLERANCE {
                 let (initial, peak, times) = (size, size, [0.0; 3]);

@@ -44,8 +44,7 @@ impl ExponentialStepper {
     pub(super) fn norsett(&mut self, cx: &mut Context, y: usize) -> Outcome {
         let h = cx.span().h;
         let points = self.depth + 1;
-        let nodes: [f64; MAX_DEPTH + 1] =
-            std::array::from_fn(|lag| -self.steps[..lag].iter().sum::<f64>() / h);
+        let nodes = self.past_abscissae(h);
         let mut weights = [[0.0; MAX_DEPTH + 1]; MAX_DEPTH + 1];
         for (lag, weights) in weights[..points].iter_mut().enumerate() {
             *weights = lagrange::derivatives_at_zero(&nodes[..points], lag);
@@ -57,6 +56,34 @@ impl ExponentialStepper {
             self.combine(cx, derivative.slot, &row[..points])?;
         }
         self.propagate(cx, Leg::Whole, &terms[..=points], CANDIDATE)
+    }
+
+    /// The times of the latest N, in steps `h` from the start of this one.
+    fn past_abscissae(&self, h: f64) -> [f64; MAX_DEPTH + 1] {
+        std::array::from_fn(|lag| -self.steps[..lag].iter().sum::<f64>() / h)
+    }
+
+    /// The error, in tolerances, that N at the candidate shows in its extrapolation over the step.
+    pub(super) fn error_at_end(&mut self, cx: &mut Context) -> Outcome<f64> {
+        let (span, points) = (cx.span(), self.depth + 1);
+        let (candidate, at_end) = self.buffers.pair(CANDIDATE, N2);
+        cx.stage_derivative(Part::Explicit, span.end, candidate, at_end)?;
+        let (nodes, scale) = (self.past_abscissae(span.h), span.h / (points + 1) as f64);
+        let mut terms = [term(scale, N2); MAX_DEPTH + 2];
+        for lag in 0..points {
+            terms[lag + 1] = term(-scale * lagrange::weight(&nodes[..points], lag, 1.0), slot::explicit(lag));
+        }
+        self.combine(cx, V1, &terms[..=points])?;
+        let norm = |this: &Self, cx: &mut Context, slot| {
+            cx.host.error_norm(this.buffers.get(slot), this.buffers.get(STATE), this.buffers.get(CANDIDATE))
+        };
+        let missed = norm(self, cx, V1)?;
+        if missed <= 1.0 {
+            return Ok(missed);
+        }
+        // The linear part damps the miss in its stiff components.
+        self.propagate(cx, Leg::Unforced, &[term(0.0, V1), term(1.0, V1)], V2)?;
+        norm(self, cx, V2)
     }
 
     /// Cox and Matthews (2002), with the weights written in φ-functions.

@@ -163,6 +163,12 @@ impl Stepper for ExponentialStepper {
         Attempted::in_buffers(&mut self.buffers, slot::CANDIDATE, None)
     }
 
+    fn revise_error(&mut self, cx: &mut Context, error: f64) -> Outcome<f64> {
+        let extrapolates = matches!(self.scheme, Exponential::LawsonEuler | Exponential::Norsett { .. });
+        let missed = if extrapolates && self.usable == self.depth { self.error_at_end(cx)? } else { 0.0 };
+        Ok(if missed <= 1.0 { error } else { missed })
+    }
+
     fn accept(&mut self) {
         self.buffers.swap(slot::STATE, slot::CANDIDATE);
         for lag in (0..self.depth).rev() {

@@ -17,7 +17,7 @@ const MIN_SCALE_FRACTION: f64 = 1e-6;
 /// times that of an unknown near zero, which keeps the increment near one absolute tolerance, as in IDA.
 const MAX_FLOORS_BY_RESIDUAL: f64 = 1e5;
 /// An absolute tolerance outside this range stands for none, or for an unknown that is not controlled.
-const MEANINGFUL_SCALES: std::ops::Range<f64> = 1e-200..1e200;
+pub(super) const MEANINGFUL_SCALES: std::ops::Range<f64> = 1e-200..1e200;
 
 /// M is taken from a shifted Jacobian whose shift is this many bits above ∂F/∂y, unless that would overflow.
 const SHIFT_BITS: i32 = 200;

@@ -3,6 +3,7 @@
 //! A Jacobian that is too small makes Newton's method diverge, which shows. One that is far too large, or infinite as
 //! that of √y is at zero, makes every update and every error estimate vanish. Differences then take its place.
 
+use super::assembly::MEANINGFUL_SCALES;
 use crate::error::{Outcome, may_retry};
 use crate::linalg::{Reduce, axpy, irregular, typical_size};
 use crate::system::newton::tuning;
@@ -25,7 +26,8 @@ pub fn probing_displacement(host: &Host, y: &[f64], out: &mut [f64]) {
     }
     for (i, (out, &y)) in out.iter_mut().zip(y).enumerate() {
         // A host may leave an unknown uncontrolled, by a tolerance near the largest number.
-        let size = if *out < 1e200 { *out } else { 0.0 }.max(tuning::MIN_PROBE * y.abs()) * irregular(i);
+        let size = if *out < MEANINGFUL_SCALES.end { *out } else { 0.0 }.max(tuning::MIN_PROBE * y.abs())
+            * irregular(i);
         let towards_zero = i.count_ones() % 2 == 1 && y.abs() > 2.0 * size;
         *out = host.inward(i, y, size.copysign(if towards_zero { -y } else { y }));
     }
