@@ -9,6 +9,7 @@ use super::run::Run;
 use super::trouble::{Watchdog, explain_collapse, non_finite_ahead};
 use super::tuning::*;
 use crate::error::{Cause, Error, Outcome, Result, fail, may_retry};
+use crate::linalg::axpy;
 use crate::operators::Operators;
 use crate::solution::{Assessment, Clock, Solution};
 use crate::stepper::History;
@@ -188,6 +189,10 @@ impl ControlledSteps {
                     return Err(run.solution.failure(Box::new(cause)));
                 }
             }
+            if is_last && run.with_error_context(|run| can_be_made_consistent(run, span.start))? {
+                run.solution.restart();
+                return Ok(Some(Action::Continue));
+            }
             if is_last {
                 self.step = Some(step);
                 let cause = explain_collapse(run, span, remaining.abs(), step, last);
@@ -196,6 +201,23 @@ impl ControlledSteps {
             rejected = true;
         }
     }
+}
+
+/// Whether the state misses the algebraic equations of a DAE of index 1, which have a root nearby. No step is so short that
+/// it need not cross that gap.
+fn can_be_made_consistent<O: Operators>(run: &mut Run<O>, t: f64) -> Outcome<bool> {
+    if run.solution.equation().index != Index::One {
+        return Ok(false);
+    }
+    let (y, mut cx) = run.solution.state_and_context(run.operators);
+    let mut gap = y.to_vec();
+    let solved = cx.constrain_state(t, &mut gap);
+    if may_retry(&solved) {
+        return Ok(false);
+    }
+    solved?;
+    axpy(-1.0, y, &mut gap);
+    Ok(CLOSED_GAPS.contains(&cx.host.error_norm(&gap, y, y)?))
 }
 
 /// Computes a candidate for the time `end`, and measures its error. One that passes is shown to the indicators.

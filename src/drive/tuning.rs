@@ -21,6 +21,10 @@ pub const FAILED_RATIO: f64 = 0.25;
 /// not need it there, as for y′ = sin(t)/t from 0. An explicit one does, and ends at the first.
 pub const FAILURES_BEFORE_DIAGNOSIS: u32 = 5;
 
+/// Where the steps of a DAE collapse, its algebraic unknowns are solved for anew if that moves them by so many tolerances.
+/// Less is no obstacle, and more is a jump to another branch.
+pub const CLOSED_GAPS: std::ops::Range<f64> = 0.01..10.0;
+
 // Reaching a stop or the final time.
 
 /// A controlled step is stretched by up to this ratio rather than leave a sliver, and a fixed one by this fraction.

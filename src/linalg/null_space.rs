@@ -8,7 +8,7 @@ use ndarray_linalg::SVD;
 use super::openblas::{has_workspace, with_workspace};
 use super::rank::{NullSpaces, NullVector};
 use super::scaling::{Entries, MAX_CONDITION, ScaledLu, Scaling, is_sparse};
-use super::{Matrix, all_finite, norm_max};
+use super::{Matrix, all_finite, norm_max, norm1};
 use crate::error::{Cause, Outcome, fail};
 
 /// Null spaces that unit vectors do not span are found for each block of coupled unknowns. A sparse block takes
@@ -19,6 +19,9 @@ const MAX_SVD_SIZE: usize = 2000;
 const NEGLIGIBLE: f64 = 10.0 / MAX_CONDITION;
 /// An entry of a null vector below this, or a projection of J below this fraction of its terms, is the round-off of a zero.
 const ROUND_OFF: f64 = 1e-12;
+
+/// A null vector is this accurate, also where the matrix comes from differences or is badly conditioned.
+const BASIS_ACCURACY: f64 = 1e-8;
 
 /// A subspace of the unknowns or of the equations, with a projection onto it.
 #[derive(Clone, Debug)]
@@ -34,6 +37,8 @@ pub(crate) enum Subspace {
 pub(crate) struct BasisVector {
     /// (i, vᵢ, wᵢ).
     entries: Vec<(usize, f64, f64)>,
+    /// The unit of each vᵢ.
+    units: Vec<f64>,
 }
 
 impl BasisVector {
@@ -41,6 +46,7 @@ impl BasisVector {
     fn new(unit: ArrayView1<f64>, places: &[usize], scale: impl Fn(usize) -> f64) -> Self {
         let significant = unit.iter().enumerate().filter(|(_, value)| value.abs() > ROUND_OFF);
         Self {
+            units: significant.clone().map(|(k, _)| scale(k)).collect(),
             entries: significant.map(|(k, value)| (places[k], value * scale(k), value / scale(k))).collect(),
         }
     }
@@ -49,16 +55,27 @@ impl BasisVector {
     fn from_elimination(vector: &NullVector, places: &[usize], scale: &[f64]) -> Self {
         let significant = vector.entries.iter().filter(|(_, value)| value.abs() > ROUND_OFF);
         let dual = |k: usize| if k == vector.free { 1.0 / scale[k] } else { 0.0 };
-        Self { entries: significant.map(|(&k, value)| (places[k], value * scale[k], dual(k))).collect() }
+        Self {
+            units: significant.clone().map(|(&k, _)| scale[k]).collect(),
+            entries: significant.map(|(&k, value)| (places[k], value * scale[k], dual(k))).collect(),
+        }
     }
 
     /// The same with v and w exchanged.
     fn dual(self) -> Self {
-        Self { entries: self.entries.into_iter().map(|(i, value, dual)| (i, dual, value)).collect() }
+        Self {
+            units: self.units.into_iter().map(f64::recip).collect(),
+            entries: self.entries.into_iter().map(|(i, value, dual)| (i, dual, value)).collect(),
+        }
     }
 
     fn coordinate(&self, x: &[f64]) -> f64 {
         self.entries.iter().map(|&(i, _, dual)| dual * x[i]).sum()
+    }
+
+    /// The size of `x` on the entries of this vector, in their units.
+    fn scaled_size(&self, x: &[f64]) -> f64 {
+        self.entries.iter().zip(&self.units).map(|(&(i, ..), unit)| x[i].abs() / unit).sum()
     }
 
     fn add_to(&self, multiple: f64, x: &mut [f64]) {
@@ -95,6 +112,16 @@ impl Subspace {
     /// `out` = the component of `x` in this space.
     pub fn component(&self, x: &[f64], out: &mut [f64]) {
         self.combine(|k| self.coordinate(k, x), out);
+    }
+
+    /// Whether `x` has a component in this space, beyond its own round-off and the inaccuracy of a basis.
+    pub fn holds_part_of(&self, x: &[f64]) -> bool {
+        match self {
+            Self::Units(units) => units.iter().map(|&i| x[i].abs()).sum::<f64>() > ROUND_OFF * norm1(x),
+            Self::Basis(basis) => {
+                basis.iter().any(|vector| vector.coordinate(x).abs() > BASIS_ACCURACY * vector.scaled_size(x))
+            }
+        }
     }
 
     fn coordinate(&self, k: usize, x: &[f64]) -> f64 {

@@ -5,7 +5,7 @@
 //! is explicit. That needs no coefficients of its own, keeps the scheme's order, and is as stable as the scheme.
 //!
 //! A one-step scheme may be accurate over a step that no polynomial follows, as on a stiff problem. Under error
-//! control the interpolant is therefore verified against one more repeated step, and dropped if it misses.
+//! control the interpolant is therefore verified against further repeated steps, and dropped if it misses.
 
 use super::repeat;
 use crate::error::{Outcome, may_retry};
@@ -20,6 +20,8 @@ use crate::tableau::Part;
 const MAX_POINTS: usize = 11;
 /// An interpolant may miss a repeated step by this many tolerances, since that has an error too.
 const MAX_MISS: f64 = 3.0;
+/// The second time at which an interpolant is verified divides the longer side of the first in this ratio.
+const GOLDEN_SECTION: f64 = 0.382;
 /// The most parts into which a repeated step is divided if it fails.
 const MAX_PARTS: u32 = 64;
 /// An output is not stepped to within this fraction of the step, where stage equations are badly conditioned.
@@ -44,8 +46,8 @@ enum Source {
     RecentStates(usize),
     /// The stepper's own interpolant.
     Stepper,
-    /// It is yet to be built from repeated steps. So many times have been served by a step each.
-    Pending(usize),
+    /// It is yet to be built from repeated steps.
+    Pending,
     Lagrange,
     Hermite,
     /// None is accurate enough, so every time takes a repeated step.
@@ -55,6 +57,8 @@ enum Source {
 #[derive(Default)]
 pub(super) struct DenseOutput {
     source: Source,
+    /// So many times within the step have been served by a repeated step each.
+    served: usize,
     /// The fraction of the step at which the interpolant is yet to be verified.
     verify_at: Option<f64>,
     /// Whether there are tolerances to verify it against.
@@ -88,8 +92,9 @@ impl DenseOutput {
         (self.source, self.verify_at) = match engine.stepper().interpolant(predictor) {
             Some(own) => (Source::Stepper, own.verify_at),
             None if multistep => (Source::RecentStates(order + 1), None),
-            None => (Source::Pending(0), None),
+            None => (Source::Pending, None),
         };
+        self.served = 0;
         self.is_controlled = engine.mode() == StepMode::Controlled;
         (self.span, self.ends) = (span, ends);
         engine.stepper().save(self.start.take());
@@ -135,17 +140,32 @@ impl DenseOutput {
         if how == Sampling::Stepped {
             return self.repeat_step(engine, operators, theta, out);
         }
-        if let Source::Pending(served) = &mut self.source {
-            if how == Sampling::Cheapest && *served < points(engine).0 - 2 && theta > MIN_REPEATED_FRACTION {
-                *served += 1;
-                return self.repeat_step(engine, operators, theta, out);
-            }
+        if how == Sampling::Cheapest && self.served < self.cost(engine) && theta > MIN_REPEATED_FRACTION {
+            self.served += 1;
+            return self.repeat_step(engine, operators, theta, out);
+        }
+        if self.source == Source::Pending {
             self.build(engine, operators, out)?;
         }
         if let Some(theta) = self.verify_at.filter(|_| self.is_controlled) {
             self.verify(engine, operators, theta, out)?;
+            // An implicit scheme may step over so much that the interpolant meets one value by chance.
+            if self.source != Source::Rejected && !engine.properties().is_explicit {
+                let other =
+                    if theta > 0.5 { GOLDEN_SECTION * theta } else { 1.0 - GOLDEN_SECTION * (1.0 - theta) };
+                self.verify(engine, operators, other, out)?;
+            }
+            self.verify_at = None;
         }
         self.evaluate(engine, operators, theta, out)
+    }
+
+    /// How many times are served by a repeated step each, before the interpolant is got ready.
+    fn cost(&self, engine: &Engine) -> usize {
+        match self.source {
+            Source::Pending => points(engine).0 - 2,
+            _ => usize::from(self.is_controlled && self.verify_at.is_some()),
+        }
     }
 
     /// Takes the fraction `theta` of the step again.
@@ -218,7 +238,6 @@ impl DenseOutput {
             engine.split(operators, self.span).1.host.error_norm(&miss, y, y)? <= MAX_MISS
         };
         engine.system_mut().workspace().give([miss]);
-        self.verify_at = None;
         if !accurate {
             self.source = Source::Rejected;
         }
@@ -239,7 +258,7 @@ impl DenseOutput {
             Source::Stepper => stepper.interpolate(&mut cx, theta, out)?,
             Source::Lagrange => self.values.evaluate(MAX_POINTS, theta, out),
             Source::Hermite => self.hermite(theta, out),
-            Source::Closed | Source::Pending(_) | Source::Rejected => {
+            Source::Closed | Source::Pending | Source::Rejected => {
                 return self.repeat_step(engine, operators, theta, out);
             }
         }

@@ -3,7 +3,7 @@
 use super::{Attempted, History, Properties, StepMode, Stepper, index};
 use crate::error::{Cause, Error, Outcome, Result};
 use crate::linalg::{Reduce, all_finite};
-use crate::operators::{Imposition, Operators, Projected};
+use crate::operators::{Imposition, Operators, Projected, Provides};
 use crate::scheme::{Family, TimeIntegrationScheme};
 use crate::state::{Damaged, Decoder, Encoder, Snapshot};
 use crate::system::tape::Tape;
@@ -334,6 +334,7 @@ impl Engine {
         engine.set_mode(self.mode, operators).map_err(no_memory)?;
         engine.resume(t, saved);
         engine.system.share_conditions(&self.system);
+        engine.system.follow(&self.system);
         // A failure that is deferred for the other ranks must reach the next sum, whichever engine makes it.
         engine.system.take_failure_of(&mut self.system);
         let outcome = work(&mut engine, operators);
@@ -435,6 +436,14 @@ fn check_splitting(scheme: &TimeIntegrationScheme, t: f64, y: &[f64], cx: &mut C
     if scheme.family() != Family::Imex {
         return Ok(());
     }
-    let objection = cx.objection_to_splitting(t, y).map_err(|cause| Error::in_step(0, t, *cause))?;
+    let failed = |cause: Box<Cause>| Error::in_step(0, t, *cause);
+    if cx.host.equation.has(Provides::EXPLICIT) && cx.shows_nonlinearity_in_ydot(t, y).map_err(failed)? {
+        log::warn!(
+            "the residual is nonlinear in y′, so the explicit part of y′ shares any stiffness of the implicit \
+             term; {} may then take tiny steps and underrate its error, where an implicit scheme does not",
+            scheme.name()
+        );
+    }
+    let objection = cx.objection_to_splitting(t, y).map_err(failed)?;
     objection.map_or(Ok(()), |reason| Err(cx.host.equation.unsupported(reason)))
 }

@@ -1,6 +1,7 @@
 //! The requests that a stepper makes of the equation: a derivative, a stage solve, or a state on its constraints.
 
 use super::dae::{self, hidden, resolution};
+use super::jacobian::ydot_differences;
 use super::stage::{self, StageBlock};
 use super::{Host, Index, Predictor, Requirements, Solvers, Span, dirichlet};
 use crate::error::{Cause, OperatorError, Outcome, fail};
@@ -229,6 +230,14 @@ impl<'a> Context<'a> {
     pub fn objection_to_splitting(&mut self, t: f64, y: &[f64]) -> Outcome<Option<&'static str>> {
         let algebraic = dae::explicit_term_is_algebraic(&mut self.host, &mut self.solvers.mass, t, y)?;
         Ok(algebraic.then_some(dae::EXPLICIT_CONSTRAINT))
+    }
+
+    /// Whether the residual at (t, y) is seen to be nonlinear in y′, which a varying mass only allows.
+    pub fn shows_nonlinearity_in_ydot(&mut self, t: f64, y: &[f64]) -> Outcome<bool> {
+        if !self.host.equation.is_nonlinear_in_ydot() {
+            return Ok(false);
+        }
+        ydot_differences::bends(&mut self.host, t, y)
     }
 
     /// Whether `y` misses the algebraic equations by more than round-off.

@@ -5,9 +5,12 @@ use super::jacobian::Age;
 use super::newton::{Accuracy, tuning};
 use super::{Context, Host, Point};
 use crate::error::{Cause, Outcome, Result, fail};
-use crate::linalg::{Difference, axpy};
+use crate::linalg::{Difference, Reduce, axpy};
 use crate::operators::Provides;
 use crate::tableau::Part;
+
+/// What a failure of the checks on a step is blamed on.
+const LINEARISATION: &str = "the linearisation over the step";
 
 /// Serves the stages of a Rosenbrock scheme, and treats its Dirichlet data in one of two ways.
 ///
@@ -91,9 +94,28 @@ impl LinearlyImplicit {
             cx.solvers.stages.contraction_at_end(&mut cx.host, &cx.solvers.mass, lambda, candidate)?;
         let eigenvalue = contraction.map_or(0.0, |contraction| contraction.eigenvalue.max(0.0));
         if eigenvalue > tuning::MAX_CONTRACTION {
-            return fail(Cause::Diverged { iteration: "the linearisation over the step" });
+            return fail(Cause::Diverged { iteration: LINEARISATION });
         }
         Ok(error / (1.0 - eigenvalue))
+    }
+
+    /// Fails if the step takes an unknown far beyond both its size in the `state` and what the first stage predicts, which
+    /// is `first` over its γ. A stage has then met a steep term, and has thrown the embedded solution just as far.
+    pub fn check_change(
+        &self,
+        cx: &mut Context,
+        [state, first, candidate]: [&[f64]; 3],
+        gamma: f64,
+    ) -> Outcome {
+        let Some(weights) = &cx.host.equation.settings.weights else { return Ok(()) };
+        let is_wild = |i: usize| {
+            let expected = state[i].abs() + weights.negligible_size(i) + (first[i] / gamma).abs();
+            state[i] != 0.0 && (candidate[i] - state[i]).abs() > tuning::MAX_LINEARISED_CHANGE * expected
+        };
+        if cx.host.total(f64::from((0..state.len()).any(is_wild)))? > 0.0 {
+            return fail(Cause::Diverged { iteration: LINEARISATION });
+        }
+        Ok(())
     }
 
     /// Solves (M − λ J) u = b in place, for the stage `value` at the time `t` whose equation has the term τ ∂f/∂t.

@@ -4,7 +4,7 @@ use super::newton::{Accuracy, Newton, NonlinearSystem, UpdateSize, tuning};
 use super::{Equation, Host, Index, Point, assembly, dirichlet};
 use crate::error::{Cause, Outcome, Result, fail, may_retry};
 use crate::linalg::{
-    Colouring, Gmres, MassFactors, Matrix, Reduce, Workspace, axpy, irregular, norm1, scaled,
+    Colouring, Gmres, MassFactors, Matrix, Reduce, Workspace, all_finite, axpy, irregular, norm1, scaled,
 };
 use crate::operators::{LinearSolver, Mass, Provides};
 use crate::state::{Damaged, Decoder, Encoder, ErrorWeights};
@@ -13,6 +13,9 @@ use crate::tableau::Part;
 /// GMRES on a mass matrix aims at the first relative residual, since y′ enters the result, and fails above the second.
 const GMRES_TOLERANCE: f64 = 1e-13;
 const GMRES_FAILS_ABOVE: f64 = 1e-8;
+
+/// The first guess of y′ is in the wrong units if it makes an entry of ∂F/∂y′ so many times what it is at y′ = 0.
+const WILD_GUESS: f64 = 1e3;
 
 /// Solves with M, which for a residual is ∂F/∂y′.
 pub(super) struct MassSolver {
@@ -64,6 +67,45 @@ impl MassSolver {
         // At y′ = 0, ∂F/∂y′ of a nonlinear residual may vanish and make it look like an algebraic equation.
         let guess = |i| if equation.is_nonlinear_in_ydot() { irregular(i) } else { 0.0 };
         self.last_ydot.iter_mut().zip(0..).for_each(|(ydot, i)| *ydot = guess(i));
+    }
+
+    /// Replaces the first guess of y′ by zero, if it lies far out in the nonlinearity and zero is a regular point.
+    pub fn tame_guess(&mut self, host: &mut Host, t: f64, y: &[f64]) -> Outcome {
+        let Inverse::Direct(mass) = &mut self.inverse else { return Ok(()) };
+        if !host.equation.is_nonlinear_in_ydot() {
+            return Ok(());
+        }
+        let (zeros, mut at_rest) = (vec![0.0; y.len()], mass.matrix.clone());
+        let taken = assembly::mass(host, Point { t, y, ydot: &zeros }, &mass.colouring, &mut at_rest);
+        if may_retry(&taken) || !all_finite(&at_rest.values) {
+            return Ok(());
+        }
+        taken?;
+        let taken =
+            assembly::mass(host, Point { t, y, ydot: &self.last_ydot }, &mass.colouring, &mut mass.matrix);
+        if !may_retry(&taken) {
+            taken?;
+            let is_wild = |(&guessed, &resting): (&f64, &f64)| {
+                !guessed.is_finite() || (resting != 0.0 && guessed.abs() > WILD_GUESS * resting.abs())
+            };
+            let is_used =
+                |matrix: &Matrix, column| matrix.column(column).any(|(_, k)| matrix.values[k] != 0.0);
+            let loses_column = (0..y.len()).any(|j| is_used(&mass.matrix, j) && !is_used(&at_rest, j));
+            if loses_column || !mass.matrix.values.iter().zip(&at_rest.values).any(is_wild) {
+                return Ok(());
+            }
+        }
+        self.last_ydot = zeros;
+        Ok(())
+    }
+
+    /// Finds y′ at (t, y) from a residual that is nonlinear in it, and [factors](Self::factor) M there.
+    pub fn settle(&mut self, host: &mut Host, t: f64, y: &[f64]) -> Outcome {
+        let mut ydot = host.work.take();
+        let solved = self.solve_residual(host, Part::Whole, t, y, &mut ydot);
+        host.work.give([ydot]);
+        solved?;
+        self.factor(host, t, y)
     }
 
     pub fn last_ydot(&self) -> &[f64] {

@@ -221,6 +221,9 @@ impl Stepper for RosenbrockStepper {
     }
 
     fn revise_error(&mut self, cx: &mut Context, error: f64) -> Outcome<f64> {
+        // An explicit stage holds k itself.
+        let gamma = if self.stages[0].diagonal == 0.0 { 1.0 } else { self.stages[0].diagonal };
+        self.equation.check_change(cx, [STATE, FIRST_U, VALUE].map(|slot| self.buffers.get(slot)), gamma)?;
         let diagonal = self.stages.iter().fold(0.0, |max: f64, stage| max.max(stage.diagonal));
         self.equation.revise_error(cx, diagonal * cx.span().h, self.buffers.get(VALUE), error)
     }

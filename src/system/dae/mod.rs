@@ -25,8 +25,8 @@ use crate::tableau::Part;
 pub(super) const EXPLICIT_CONSTRAINT: &str = "the explicit term enters an algebraic equation, which cannot be taken explicitly; move it to the implicit side";
 /// Where the algebraic equations are singular at a guess, its algebraic unknowns move by up to this times 1 + |y|.
 const NUDGE: f64 = 0.1;
-/// The explicit term enters the algebraic equations if more than this fraction of it, its round-off, lies in them.
-const EXPLICIT_ROUND_OFF: f64 = 1e-12;
+/// The most rounds of finding y′ and then the algebraic unknowns. They converge at second order.
+const MAX_ROUNDS: usize = 20;
 /// An algebraic equation is violated if its residual exceeds this fraction of its terms.
 const MAX_VIOLATION: f64 = 1e-11;
 
@@ -62,6 +62,7 @@ impl Constraints {
         t: f64,
         y: &[f64],
     ) -> Outcome<Index> {
+        mass.tame_guess(host, t, y)?;
         mass.factor(host, t, y)?;
         if !mass.factors().is_some_and(MassFactors::is_singular) {
             return Ok(Index::Zero);
@@ -112,6 +113,9 @@ impl Constraints {
     }
 
     /// Solves the algebraic equations of an index-1 problem for the algebraic unknowns.
+    ///
+    /// Where the residual is nonlinear in y′, which equations those are depends on y′. It is then found in turn with the
+    /// unknowns, until they stand still.
     pub fn make_consistent(
         &mut self,
         host: &mut Host,
@@ -121,6 +125,36 @@ impl Constraints {
     ) -> Outcome {
         self.solved_in_attempt = true;
         mass.factor(host, t, y)?;
+        if !host.equation.is_nonlinear_in_ydot() {
+            return self.solve_unknowns(host, mass, t, y);
+        }
+        let mut change = host.work.take();
+        for round in 0..MAX_ROUNDS {
+            let settled = mass.settle(host, t, y);
+            // At a poor guess there may be no y′.
+            let has_ydot = round > 0 || !may_retry(&settled);
+            if has_ydot {
+                settled?;
+            } else {
+                mass.factor(host, t, y)?;
+            }
+            change.copy_from_slice(y);
+            self.solve_unknowns(host, mass, t, y)?;
+            axpy(-1.0, y, &mut change);
+            let stands_still = match host.iteration_weights() {
+                Some(weights) => weights.squares(&change, y, y) <= 1.0,
+                None => norm1(&change) <= tuning::STALL_DAMPED * norm1(y),
+            };
+            if has_ydot && stands_still {
+                host.work.give([change]);
+                return Ok(());
+            }
+        }
+        fail(Cause::Diverged { iteration: Consistency::NAME })
+    }
+
+    /// Newton's method for the algebraic unknowns, with the null spaces of M as they stand.
+    fn solve_unknowns(&mut self, host: &mut Host, mass: &MassSolver, t: f64, y: &mut [f64]) -> Outcome {
         confine_algebraic(host, mass, y);
         let mut problem = Consistency { constraints: self, host, mass, t, state_size: norm1(y) };
         let given = problem.host.work.copy_of(y);
@@ -302,12 +336,9 @@ pub(super) fn explicit_term_is_algebraic(
     if mass.factors().is_none() {
         mass.factor(host, t, y)?;
     }
-    let [mut term, mut component] = host.work.take_many(y.len());
+    let mut term = host.work.take();
     host.term(Part::Explicit, t, y, &mut term)?;
-    let algebraic = mass.factors().is_some_and(|factors| {
-        factors.cokernel().component(&term, &mut component);
-        norm1(&component) > EXPLICIT_ROUND_OFF * norm1(&term)
-    });
-    host.work.give([term, component]);
+    let algebraic = mass.factors().is_some_and(|factors| factors.cokernel().holds_part_of(&term));
+    host.work.give([term]);
     Ok(algebraic)
 }

@@ -6,7 +6,7 @@ mod direct;
 mod factors;
 mod guard;
 mod matrix_free;
-mod ydot_differences;
+pub(super) mod ydot_differences;
 
 pub use checker::{JacobianMismatch, check_jacobian};
 pub(super) use guard::probing_displacement;

@@ -7,7 +7,7 @@ mod tests;
 pub mod tuning;
 
 pub use convergence::{Target, UpdateSize};
-pub use probe::{Contraction, measure_contraction};
+pub use probe::{Contraction, has_small_backward_error, measure_contraction};
 
 use self::convergence::{Monitor, Rates, Verdict};
 use crate::error::{Cause, Outcome, fail, may_retry};
@@ -236,6 +236,7 @@ impl Newton {
                     let converged = match self.monitor.judge_damped(size) {
                         Verdict::Converged => true,
                         Verdict::GiveUp => return Ok(false),
+                        Verdict::Continue if system.is_round_off(update, x)? => true,
                         Verdict::Continue => match self.line_search(system, x, residual, update, size)? {
                             None => return Ok(false),
                             // After a full step, the next simplified update estimates the error.

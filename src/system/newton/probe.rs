@@ -6,7 +6,7 @@
 
 use super::{Accuracy, NonlinearSystem, tuning};
 use crate::error::Outcome;
-use crate::linalg::{Reduce, norm_max};
+use crate::linalg::{Reduce, irregular, norm_max};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Contraction {
@@ -60,4 +60,36 @@ pub fn measure_contraction(
     }
     system.workspace().give(work);
     Ok(contraction)
+}
+
+/// Whether `x` is a root to within a small multiple of the `displacement`, judged with no Jacobian: each entry of the
+/// `residual` must be comparable with what such a displacement changes it by. That is the componentwise backward error
+/// of Oettli and Prager (Numer. Math. 6, 1964). The change in an equation may cancel, so it gets further directions.
+pub fn has_small_backward_error(
+    system: &mut impl NonlinearSystem,
+    x: &[f64],
+    residual: &[f64],
+    displacement: &[f64],
+) -> Outcome<bool> {
+    let mut work = system.workspace().take_many(x.len());
+    let [moved, displaced, unexplained] = &mut work;
+    unexplained.copy_from_slice(residual);
+    let mut is_explained = false;
+    for direction in 0..tuning::BACKWARD_ERROR_DIRECTIONS {
+        (0..x.len())
+            .for_each(|i| moved[i] = x[i] + irregular(i + direction * x.len()).powi(3) * displacement[i]);
+        system.residual(moved, displaced)?;
+        for ((unexplained, displaced), base) in unexplained.iter_mut().zip(&*displaced).zip(residual) {
+            let change = (displaced - base).abs();
+            if base.abs() <= tuning::MAX_BACKWARD_ERROR * change || change.is_nan() {
+                *unexplained = 0.0;
+            }
+        }
+        is_explained = system.ranks().total(norm_max(&*unexplained))? == 0.0;
+        if is_explained {
+            break;
+        }
+    }
+    system.workspace().give(work);
+    Ok(is_explained)
 }

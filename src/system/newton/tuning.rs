@@ -66,6 +66,13 @@ pub const POWER_ITERATIONS: usize = 3;
 pub const MAX_CONTRACTION: f64 = 0.9;
 /// An eigenvalue above this is no stall, but the mark of a Jacobian that is too small or of the wrong sign.
 pub const MAX_STALL_EIGENVALUE: f64 = 1.2;
+/// An iteration has leapt if it moves an unknown by this fraction of its size, over which no rate need hold.
+pub const LEAP_FRACTION: f64 = 0.1;
+/// A root's residual is at most this many times what the probing displacement changes it by, in each equation.
+pub const MAX_BACKWARD_ERROR: f64 = 100.0;
+pub const BACKWARD_ERROR_DIRECTIONS: usize = 4;
+/// A Rosenbrock step may change an unknown by so many times its size and the change that the linearisation predicts.
+pub const MAX_LINEARISED_CHANGE: f64 = 2.0;
 /// A host's Jacobian is replaced by differences where it is more than this many times too large.
 pub const MAX_OVERSTATEMENT: f64 = 10.0;
 /// Where a residual is nonlinear in y′, the stages converge to this fraction of their change too, and so does y′. That

@@ -152,14 +152,28 @@ impl StageSolver {
     fn solve_by_newton(
         &mut self,
         host: &mut Host,
-        mass: &MassSolver,
+        mass: &mut MassSolver,
         equations: &impl StageEquations,
         y: &mut [f64],
     ) -> Outcome {
         host.statistics.implicit_solve += 1;
+        let follows_ydot = host.equation.is_nonlinear_in_ydot()
+            && host.policy.trust_extrapolation
+            && equations.part() == Part::Whole;
         let norm = update_norm(&self.predictor, mass, host.equation, self.coupled);
         let jacobian = self.jacobian.as_deref_mut().ok_or_else(no_jacobian)?;
-        StageProblem { host, jacobian, norm, equations, is_damped: false }.solve_from(y, mass.last_ydot())
+        let mut problem = StageProblem { host, jacobian, norm, equations, is_damped: false };
+        // A guess from one state has y′ = 0, which is no nearer to the root in a shorter step.
+        if follows_ydot && self.predictor.recent_states().times().len() < 2 {
+            problem.start_with(mass.last_ydot(), y);
+        }
+        problem.solve_from(y, mass.last_ydot())?;
+        if follows_ydot {
+            let mut ydot = host.work.take();
+            mass.set_last_ydot(equations.point(host.span.h, y, &mut ydot).ydot);
+            host.work.give([ydot]);
+        }
+        Ok(())
     }
 
     /// How well the factors of M − λ J fit the equation at the end of the step, where the state is `y`.
@@ -241,7 +255,7 @@ pub(super) fn solve_single(
         StageMethod::HostWithLaggedExplicit => sweeps::solve_with_lagged_explicit(cx, t, lambda, z, y),
         StageMethod::Newton => {
             let equations = SingleStage { part, t, lambda, z };
-            cx.solvers.stages.solve_by_newton(&mut cx.host, &cx.solvers.mass, &equations, y)?;
+            cx.solvers.stages.solve_by_newton(&mut cx.host, &mut cx.solvers.mass, &equations, y)?;
             cx.host.project_solved_stage(t, y)
         }
     }
@@ -275,7 +289,7 @@ pub(super) fn solve_coupled(
     let by_newton = can_use_newton(equation, block.part);
     match block.equations(times, z).filter(|_| by_newton && equation.has_direct_solver()) {
         Some(equations) => {
-            cx.solvers.stages.solve_by_newton(&mut cx.host, &cx.solvers.mass, &equations, y)?
+            cx.solvers.stages.solve_by_newton(&mut cx.host, &mut cx.solvers.mass, &equations, y)?
         }
         None => sweeps::solve_coupled(cx, block, times, z, y)?,
     }

@@ -1,12 +1,13 @@
 //! Stage equations by Newton's method: with the old Jacobian, then with a new one, then damped.
 
 use super::norm::UpdateNorm;
-use crate::error::{Outcome, may_retry};
+use crate::error::{Cause, Outcome, fail, may_retry};
 use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, norm1, scaled, typical_size};
 use crate::system::bounds::iterates;
 use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
-    Accuracy, Contraction, Linearise, Newton, NonlinearSystem, UpdateSize, measure_contraction, tuning,
+    Accuracy, Contraction, Linearise, Newton, NonlinearSystem, UpdateSize, has_small_backward_error,
+    measure_contraction, tuning,
 };
 use crate::system::{Host, Index, Point, UnknownIndices};
 use crate::tableau::Part;
@@ -143,11 +144,23 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
 
     /// Sets every stage in `y` to the `state`, with the Dirichlet data of its `guess`.
     fn start_at(&self, state: &[f64], guess: &[f64], y: &mut [f64]) {
-        let n = state.len().max(1);
-        for (y, guess) in y.chunks_mut(n).zip(guess.chunks(n)) {
-            y.copy_from_slice(state);
-            self.host.equation.copy_dirichlet(guess, y);
-        }
+        y.chunks_mut(state.len().max(1)).for_each(|y| y.copy_from_slice(state));
+        self.copy_dirichlet(guess, y);
+    }
+
+    /// Gives every stage in `y` this derivative, and keeps its Dirichlet data.
+    pub fn start_with(&mut self, ydot: &[f64], y: &mut [f64]) {
+        let guess = self.host.work.copy_of(y);
+        self.equations.values_with(self.host.span.h, ydot, y);
+        self.copy_dirichlet(&guess, y);
+        self.host.work.give([guess]);
+    }
+
+    fn copy_dirichlet(&self, from: &[f64], to: &mut [f64]) {
+        let n = self.host.equation.size.max(1);
+        to.chunks_mut(n)
+            .zip(from.chunks(n))
+            .for_each(|(to, from)| self.host.equation.copy_dirichlet(from, to));
     }
 
     /// Under error control, coupled stages take their Jacobian at the accepted state, as in RADAU5. Their guess is an
@@ -170,30 +183,83 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
             age != Age::Old,
             self.jacobian.expected_rate(),
         );
-        self.run(&mut newton, y)?;
+        if linearise == Linearise::Always {
+            self.run(&mut newton, y)?;
+        } else {
+            let guess = self.host.work.copy_of(y);
+            let outcome = self.run(&mut newton, y).and_then(|()| self.check_leap(&guess, y));
+            self.host.work.give([guess]);
+            outcome?;
+        }
         self.jacobian.note_convergence(self.host, &newton);
         Ok(())
+    }
+
+    /// Fails if the iteration has leapt from the `guess` to a `y` that is no root. From the steep
+    /// side of an exponential the first update is huge and the second small, which passes for fast convergence.
+    fn check_leap(&mut self, guess: &[f64], y: &[f64]) -> Outcome {
+        let (n, weights) = (self.host.equation.size.max(1), self.host.iteration_weights());
+        let floor = if weights.is_some() { 0.0 } else { tuning::PROBE_FLOOR * typical_size(y) };
+        let last_state = self.norm.last_state;
+        let has_leapt = |k: usize| {
+            let change = (y[k] - guess[k]).abs();
+            change > tuning::LEAP_FRACTION * y[k].abs() + floor
+                && last_state.is_none_or(|state| change > tuning::LEAP_FRACTION * state[k % n].abs())
+                && weights.is_none_or(|weights| change > weights.absolute(k % n))
+        };
+        if (0..y.len()).any(has_leapt) { self.check_root(y) } else { Ok(()) }
+    }
+
+    /// Fails unless `y` is seen to be a root, whatever the Jacobian.
+    fn check_root(&mut self, y: &[f64]) -> Outcome {
+        // Above index 1, a displacement within the tolerances changes some equations by far less than it should.
+        if self.host.equation.index == Index::Higher {
+            return Ok(());
+        }
+        let [mut residual, mut displacement] = self.host.work.take_many(y.len());
+        self.displace(y, &mut displacement);
+        let is_root = self.residual(y, &mut residual).and_then(|()| {
+            Ok(self.is_negligible(y, &residual)?
+                || has_small_backward_error(self, y, &residual, &displacement)?)
+        });
+        self.host.work.give([residual, displacement]);
+        // The displaced state may lie outside the operators' domain.
+        if may_retry(&is_root) || is_root? { Ok(()) } else { fail(Cause::Diverged { iteration: Self::NAME }) }
     }
 
     /// Damped Newton from the last accepted state, which is the safest start. Stages at that state have y′ = 0, where a
     /// residual that is nonlinear in y′ may be singular. So such a residual is also tried from the last known y′.
     fn retry_damped(&mut self, guess: &[f64], last_ydot: &[f64], y: &mut [f64]) -> Outcome {
-        let equation = self.host.equation;
-        let n = equation.size.max(1);
         self.is_damped = true;
-        let damped_newton = |this: &mut Self, y: &mut [f64]| {
-            y.chunks_mut(n).zip(guess.chunks(n)).for_each(|(y, guess)| equation.copy_dirichlet(guess, y));
-            this.run(&mut Newton::damped(), y)
-        };
-        for (y, guess) in y.chunks_mut(n).zip(guess.chunks(n)) {
-            y.copy_from_slice(self.norm.last_state.unwrap_or(guess));
+        match self.norm.last_state {
+            Some(state) => self.start_at(state, guess, y),
+            None => y.copy_from_slice(guess),
         }
-        let outcome = damped_newton(self, y);
-        if !(may_retry(&outcome) && equation.is_nonlinear_in_ydot()) {
+        let outcome = self.damped(y);
+        if !(may_retry(&outcome) && self.host.equation.is_nonlinear_in_ydot()) {
             return outcome;
         }
-        self.equations.values_with(self.host.span.h, last_ydot, y);
-        damped_newton(self, y)
+        y.copy_from_slice(guess);
+        self.start_with(last_ydot, y);
+        self.damped(y)
+    }
+
+    /// Coupled stages share one Jacobian. Where it is far too large for one of them, the updates vanish short of the root.
+    fn damped(&mut self, y: &mut [f64]) -> Outcome {
+        self.run(&mut Newton::damped(), y)?;
+        if self.equations.lambda().is_none() { self.check_root(y) } else { Ok(()) }
+    }
+
+    /// A displacement of the stages `y` with which to probe the Jacobian.
+    fn displace(&self, y: &[f64], displacement: &mut [f64]) {
+        let n = self.host.equation.size.max(1);
+        for (y, displacement) in y.chunks(n).zip(displacement.chunks_mut(n)) {
+            probing_displacement(self.host, y, displacement);
+        }
+        // Any displacement shows in the unknowns of index 2 and 3 divided by powers of the step, so they are left out.
+        if let Some(indices @ UnknownIndices::Each { .. }) = &self.host.equation.unknown_indices {
+            indices.scale(0.0, displacement);
+        }
     }
 
     fn run(&mut self, newton: &mut Newton, y: &mut [f64]) -> Outcome {
@@ -273,14 +339,7 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
 
     fn contraction(&mut self, y: &[f64], residual: &[f64]) -> Outcome<Option<Contraction>> {
         let mut displacement = self.host.work.take_of(y.len());
-        let n = self.host.equation.size.max(1);
-        for (y, displacement) in y.chunks(n).zip(displacement.chunks_mut(n)) {
-            probing_displacement(self.host, y, displacement);
-        }
-        // Any displacement shows in the unknowns of index 2 and 3 divided by powers of the step, so they are left out.
-        if let Some(indices @ UnknownIndices::Each { .. }) = &self.host.equation.unknown_indices {
-            indices.scale(0.0, &mut displacement);
-        }
+        self.displace(y, &mut displacement);
         let mut contraction =
             measure_contraction(self, y, residual, &displacement, self.jacobian.solve_error());
         // A displacement that is lost in round-off looks like a stall, so a larger one gets a hearing.

@@ -83,7 +83,7 @@ fn lagged_solve(
     y.copy_from_slice(lagged);
     match solvers.stages.method(part) {
         StageMethod::Newton => {
-            solvers.stages.solve_by_newton(host, &solvers.mass, &SingleStage { part, t, lambda, z }, y)
+            solvers.stages.solve_by_newton(host, &mut solvers.mass, &SingleStage { part, t, lambda, z }, y)
         }
         StageMethod::Host => host.solve_stage(t, lambda, z, None, y),
         StageMethod::HostWithLaggedExplicit => {

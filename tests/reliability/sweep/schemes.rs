@@ -71,6 +71,8 @@ impl Entrant {
         let stiff = conditioning.stiffness > STIFF;
         let stable = match self.scheme.family() {
             Family::Exponential => problem.form == Form::Rates && conditioning.nonlinear_stiffness <= STIFF,
+            // The library warns that the explicit part of y′ is then stiff too.
+            Family::Imex => !(stiff && matches!(problem.form, Form::Residual { cubic } if cubic != 0.0)),
             _ => !(stiff && self.has_bounded_stability()),
         };
         // On stiff or algebraic unknowns, stage order 1 leaves a local error of order h² (Prothero and Robinson, 1974).
@@ -92,10 +94,9 @@ impl Entrant {
         self.analysis.get_or_init(|| self.scheme.analysis()).as_ref()
     }
 
-    /// Whether it is stable on only a part of the negative real axis. The limit of an IMEX pair is its explicit half's.
+    /// Whether it is stable on only a part of the negative real axis.
     fn has_bounded_stability(&self) -> bool {
-        self.scheme.family() != Family::Imex
-            && self.analysis().is_some_and(|analysis| analysis.real_stability_limit.is_finite())
+        self.analysis().is_some_and(|analysis| analysis.real_stability_limit.is_finite())
     }
 
     /// Whether a refusal by name leaves the run out. Otherwise it counts as giving up.
