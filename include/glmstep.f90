@@ -547,6 +547,11 @@ module glmstep
       type(c_ptr), value :: handle
       integer(c_int64_t), value :: steps
     end function
+    integer(c_int) function glmstep_set_step_ladder(handle, ratio) bind(c)
+      import
+      type(c_ptr), value :: handle
+      real(c_double), value :: ratio
+    end function
     integer(c_int) function glmstep_set_controller(handle, kind) bind(c)
       import
       type(c_ptr), value :: handle

@@ -512,6 +512,10 @@ int glmstep_set_max_step(glmstep_handle handle, double step);
 // The integration fails rather than take more steps than this, counting rejected ones.
 int glmstep_set_max_steps(glmstep_handle handle, uint64_t steps);
 
+// Says that each new lambda of `implicit_solve` is dear. Error control then takes its steps from a ladder: the first
+// step times whole powers of `ratio`, which lies from 1.25 to 10. A ratio of 2 suits most schemes.
+int glmstep_set_step_ladder(glmstep_handle handle, double ratio);
+
 // How the next step follows from the errors of the last: a `GLMSTEP_CONTROLLER_*`.
 int glmstep_set_controller(glmstep_handle handle, int kind);
 

@@ -278,6 +278,13 @@ pub extern "C" fn glmstep_set_max_steps(handle: glmstep_handle, steps: u64) -> c
     control(handle, Control::max_steps, || Ok(steps))
 }
 
+/// Says that each new lambda of `implicit_solve` is dear. Error control then takes its steps from a ladder: the first
+/// step times whole powers of `ratio`, which lies from 1.25 to 10. A ratio of 2 suits most schemes.
+#[unsafe(no_mangle)]
+pub extern "C" fn glmstep_set_step_ladder(handle: glmstep_handle, ratio: f64) -> c_int {
+    control(handle, Control::step_ladder, || Ok(ratio))
+}
+
 /// How the next step follows from the errors of the last: a `GLMSTEP_CONTROLLER_*`.
 #[unsafe(no_mangle)]
 pub extern "C" fn glmstep_set_controller(handle: glmstep_handle, kind: c_int) -> c_int {

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::Controller;
+use super::ladder::Ladder;
+use super::tuning::LADDER_RATIOS;
 use crate::error::{Error, Result};
 
 /// What happens at a final time that falls within a step. No step passes a stop, even one beyond the final time.
@@ -28,6 +30,7 @@ pub struct Control {
     pub(super) max_step: Option<f64>,
     pub(super) max_steps: Option<u64>,
     pub(super) controller: Controller,
+    pub(super) ladder_ratio: Option<f64>,
     pub(super) final_time: FinalTime,
     pub(super) stops: Vec<f64>,
     pub(super) outputs: Vec<f64>,
@@ -65,6 +68,20 @@ impl Control {
     /// How the next step follows from the errors of the last.
     pub fn controller(self, controller: Controller) -> Self {
         Self { controller, ..self }
+    }
+
+    /// Says that each new λ of the implicit solve is dear, as it is to a host that factors a matrix for it.
+    ///
+    /// Error control then takes its steps from a ladder, in place of its [`controller`](Self::controller)'s: the first
+    /// [`step`](Self::step), or else the [largest](Self::max_step) or 1, times whole powers of `ratio`. That lies from 1.25
+    /// to 10, and 2 suits most schemes. Output times and events need no step off the ladder. Nor does a stop or a final
+    /// time that is a whole number of rungs away, if `ratio` is whole; any other needs one.
+    pub fn step_ladder(self, ratio: f64) -> Self {
+        Self { ladder_ratio: Some(ratio), ..self }
+    }
+
+    pub(super) fn ladder(&self) -> Option<Ladder> {
+        Some(Ladder { ratio: self.ladder_ratio?, base: self.step.or(self.max_step).unwrap_or(1.0) })
     }
 
     /// What happens at a final time that falls within a step.
@@ -125,6 +142,13 @@ impl Control {
             if let Some(time) = times.iter().find(|time| !time.is_finite()) {
                 return Err(Error::invalid(what, format!("{time} is not finite")));
             }
+        }
+        if let Some(ratio) = self.ladder_ratio.filter(|ratio| !LADDER_RATIOS.contains(ratio)) {
+            let (least, most) = LADDER_RATIOS.into_inner();
+            return Err(Error::invalid(
+                "ladder of steps",
+                format!("its ratio {ratio} is not from {least} to {most}"),
+            ));
         }
         self.controller.check()
     }

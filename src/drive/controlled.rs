@@ -5,14 +5,15 @@ use super::events::RootFinder;
 use super::first_step::first_step;
 use super::heading::{Heading, resolution};
 use super::hooks::Action;
+use super::ladder::{Ladder, Way};
+use super::repair;
 use super::run::Run;
 use super::trouble::{Watchdog, explain_collapse, non_finite_ahead};
 use super::tuning::*;
 use crate::error::{Cause, Error, Outcome, Result, fail, may_retry};
-use crate::linalg::axpy;
 use crate::operators::Operators;
 use crate::solution::{Assessment, Clock, Solution};
-use crate::stepper::History;
+use crate::stepper::{History, NextOrder, Properties};
 use crate::system::{Index, Span};
 use crate::tableau::Part;
 
@@ -51,7 +52,7 @@ impl ControlledSteps {
 
     /// The state or the equation has jumped.
     pub fn restart(&mut self, solution: &Solution) {
-        self.errors = ErrorHistory::default();
+        self.errors.forget();
         // A multistep scheme starts again at a low order, for which its step is far too long. A one-step scheme
         // would be blind to a transient or an algebraic source in its first step.
         if solution.properties().history != History::None
@@ -124,32 +125,38 @@ impl ControlledSteps {
             );
         }
         step = step.min(self.retry_limit.take().unwrap_or(step));
+        let (ladder, first_tried) = (run.control.ladder(), step);
+        let mut last_error = f64::INFINITY;
+        let mut may_be_off_range = !self.errors.has_steps();
         let mut rejected = false;
         let mut failures = 0;
         loop {
             self.step = Some(step);
-            let proposed = step.max(min_step).min(max_step);
-            let steps_left = remaining.abs() / proposed;
-            // Stretching a little saves a sliver, but must not undo a rejection or pass a limit.
-            let stretches = steps_left <= MAX_STRETCH && !rejected && remaining.abs() <= max_step;
-            let proposed_end = now.after(heading.sign * proposed);
-            // A step whose end rounds to the target is the last, so it must cover all that remains.
-            let arrives = steps_left <= 1.0 + STEP_ROUND_OFF || proposed_end.time() == heading.target;
-            let (h, end) = if heading.binding && (arrives || stretches) {
-                (remaining, Clock::at(heading.target))
-            } else {
-                heading.within_stop(now, heading.sign * proposed, proposed_end)
+            let proposed = match ladder {
+                Some(ladder) => ladder.rung(step.min(max_step)).max(min_step).min(max_step),
+                None => step.max(min_step).min(max_step),
             };
+            // Stretching a little saves a sliver, but must not undo a rejection or pass a limit.
+            let may_stretch = !rejected && remaining.abs() <= max_step;
+            let (h, end) = fit_to_target(heading, now, proposed, may_stretch, ladder);
             let span = heading.span(now, h, end);
-            let (ratio, last) = match attempt(run, span, end, root_finder) {
+            let (ratio, last) = match attempt(run, span, end, &self.errors, root_finder) {
                 Ok(assessed) if assessed.error <= 1.0 => {
                     watchdog.before_acceptance(run, h);
                     run.solution.accept(span, end);
-                    let ratio =
+                    let mut ratio =
                         self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
-                    step = h.abs() * if rejected { ratio.min(1.0) } else { ratio };
+                    if let Some(ladder) = ladder {
+                        ratio = ratio_on_ladder(run.solution, ladder, assessed.next);
+                    }
+                    let ratio = if rejected { ratio.min(1.0) } else { ratio };
+                    step = h.abs() * ratio;
+                    if let Some(ladder) = ladder {
+                        let way = Way::between(end.time(), heading.target, end.until(heading.target).abs());
+                        step = ladder.next(h.abs(), ratio, way);
+                    }
                     if h.abs() < CUT_SHORT * proposed {
-                        self.errors = ErrorHistory::default();
+                        self.errors.forget();
                         if properties.history == History::None {
                             step = step.max(proposed);
                         }
@@ -158,6 +165,16 @@ impl ControlledSteps {
                     return Ok(None);
                 }
                 Ok(assessed) => {
+                    let is_stuck =
+                        assessed.error > STUCK_ERROR * std::mem::replace(&mut last_error, assessed.error);
+                    if is_stuck
+                        && std::mem::take(&mut may_be_off_range)
+                        && run.with_error_context(|run| repair::onto_range_of_solve(run, span))?
+                    {
+                        run.solution.reject();
+                        self.step = Some(first_tried);
+                        return Ok(Some(Action::Continue));
+                    }
                     let ratio = properties.limits.elementary_ratio(assessed.next.error, assessed.next.order);
                     (
                         ratio.clamp(
@@ -189,8 +206,7 @@ impl ControlledSteps {
                     return Err(run.solution.failure(Box::new(cause)));
                 }
             }
-            if is_last && run.with_error_context(|run| can_be_made_consistent(run, span.start))? {
-                run.solution.restart();
+            if is_last && run.with_error_context(|run| repair::onto_algebraic_equations(run, span.start))? {
                 return Ok(Some(Action::Continue));
             }
             if is_last {
@@ -203,21 +219,39 @@ impl ControlledSteps {
     }
 }
 
-/// Whether the state misses the algebraic equations of a DAE of index 1, which have a root nearby. No step is so short that
-/// it need not cross that gap.
-fn can_be_made_consistent<O: Operators>(run: &mut Run<O>, t: f64) -> Outcome<bool> {
-    if run.solution.equation().index != Index::One {
-        return Ok(false);
+/// The step to take where one of the `proposed` size is wanted, and its end.
+fn fit_to_target(
+    heading: Heading,
+    now: Clock,
+    proposed: f64,
+    may_stretch: bool,
+    ladder: Option<Ladder>,
+) -> (f64, Clock) {
+    let remaining = now.until(heading.target);
+    let way = Way::between(now.time(), heading.target, remaining.abs());
+    let steps_left = remaining.abs() / proposed;
+    let proposed_end = now.after(heading.sign * proposed);
+    // A step whose end rounds to the target is the last, so it must cover all that remains.
+    let arrives = steps_left <= 1.0 + STEP_ROUND_OFF
+        || proposed_end.time() == heading.target
+        || (ladder.is_some() && way.is(proposed));
+    if !(heading.binding && (arrives || (may_stretch && steps_left <= MAX_STRETCH))) {
+        return heading.within_stop(now, heading.sign * proposed, proposed_end);
     }
-    let (y, mut cx) = run.solution.state_and_context(run.operators);
-    let mut gap = y.to_vec();
-    let solved = cx.constrain_state(t, &mut gap);
-    if may_retry(&solved) {
-        return Ok(false);
+    match ladder.and_then(|ladder| ladder.landing(way)) {
+        Some(rung) if way.is(rung) => (heading.sign * rung, Clock::at(heading.target)),
+        Some(rung) if rung < remaining.abs() => (heading.sign * rung, now.after(heading.sign * rung)),
+        _ => (remaining, Clock::at(heading.target)),
     }
-    solved?;
-    axpy(-1.0, y, &mut gap);
-    Ok(CLOSED_GAPS.contains(&cx.host.error_norm(&gap, y, y)?))
+}
+
+/// The ratio that the error of the last step allows on a ladder. A multistep scheme bears a whole rung, which is more
+/// than its usual limit, once its history lies on equal steps.
+fn ratio_on_ladder(solution: &Solution, ladder: Ladder, next: NextOrder) -> f64 {
+    let Properties { limits, history, .. } = solution.properties();
+    let may_grow = next.may_grow && (history == History::None || solution.has_equal_past_steps());
+    let most = if may_grow { limits.max_ratio.max(ladder.ratio) } else { 1.0 };
+    limits.elementary_ratio(next.error.max(MIN_ERROR), next.order).clamp(limits.min_ratio, most)
 }
 
 /// Computes a candidate for the time `end`, and measures its error. One that passes is shown to the indicators.
@@ -225,10 +259,18 @@ fn attempt<O: Operators>(
     run: &mut Run<O>,
     span: Span,
     end: Clock,
+    errors: &ErrorHistory,
     root_finder: &mut RootFinder,
 ) -> Outcome<Assessment> {
     run.attempt(span)?;
-    let assessed = run.assess(span)?;
+    let mut assessed = run.assess(span)?;
+    let limits = run.solution.properties().limits;
+    if assessed.error <= 1.0 && errors.is_surprised(&limits, span.h.abs(), assessed.next) {
+        let error = run.solution.second_opinion(span, run.operators)?;
+        if error > 1.0 {
+            assessed = Assessment { error, next: NextOrder { error, ..assessed.next } };
+        }
+    }
     if assessed.error <= 1.0 {
         root_finder.check_candidate(run, end.time(), span.end)?;
     }

@@ -1,9 +1,9 @@
 //! The next step from the errors of the last ones.
 
-use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR};
+use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR, MIN_SURPRISING_ERROR, SURPRISE};
 use crate::error::{Error, Result};
 use crate::state::{Damaged, Decoder, Encoder};
-use crate::stepper::{History, NextOrder, Properties};
+use crate::stepper::{History, NextOrder, Properties, StepLimits};
 
 /// A step-size controller. With errors e over the tolerance that go as hᵏ, and step ratios ρ, a digital filter
 /// takes ρₙ = eₙ^(−β₁/k) eₙ₋₁^(−β₂/k) eₙ₋₂^(−β₃/k) ρₙ₋₁^(−α₁) ρₙ₋₂^(−α₂) (Söderlind, ACM TOMS 29, 2003).
@@ -63,6 +63,25 @@ pub(super) struct ErrorHistory {
 }
 
 impl ErrorHistory {
+    pub fn has_steps(&self) -> bool {
+        self.has_steps
+    }
+
+    /// Has the controller start afresh.
+    pub fn forget(&mut self) {
+        self.has_steps = false;
+    }
+
+    /// Whether the error of a step `h` is far above what the last step foretells, which may be from before a restart.
+    /// Something has then set in within the step, and its estimate need not behave as the order says.
+    pub fn is_surprised(&self, limits: &StepLimits, h: f64, next: NextOrder) -> bool {
+        if self.step == 0.0 || next.error < MIN_SURPRISING_ERROR {
+            return false;
+        }
+        let foretold = self.step * self.log_ratios[0].exp() / h;
+        !limits.allows(foretold, next.error / SURPRISE, next.order)
+    }
+
     /// Notes an accepted step of size `h`, and returns the ratio of the next to it.
     pub fn accept(
         &mut self,
@@ -100,9 +119,10 @@ impl ErrorHistory {
         let (limits, power) = (properties.limits, next.order as f64 + 1.0);
         let log_ratio = |error: f64| limits.safety.ln() - (error / limits.error_target).ln() / power;
         let elementary = log_ratio(next.error.max(MIN_ERROR));
+        let remembered = self.log_ratios.map(|past| past.min(log_ratio(MIN_REMEMBERED_ERROR)));
         let change = if self.has_steps { (h / self.step).ln() } else { 0.0 };
         let filter = |(beta, alpha): ([f64; 3], [f64; 2])| {
-            let past = beta[1] * self.log_ratios[0] + beta[2] * self.log_ratios[1];
+            let past = beta[1] * remembered[0] + beta[2] * remembered[1];
             beta[0] * elementary + (past - alpha[0] * change - alpha[1] * self.change)
         };
         let filtered = match controller {
@@ -114,9 +134,8 @@ impl ErrorHistory {
             Controller::Automatic | Controller::Predictive => elementary.min(filter(PREDICTIVE)),
             Controller::Filter { beta, alpha } => filter((beta, alpha)),
         };
-        let remembered = elementary.min(log_ratio(MIN_REMEMBERED_ERROR));
-        let older = if self.has_steps { self.log_ratios[0] } else { remembered };
-        *self = Self { log_ratios: [remembered, older], step: h, change, has_steps: true };
+        let older = if self.has_steps { self.log_ratios[0] } else { elementary };
+        *self = Self { log_ratios: [elementary, older], step: h, change, has_steps: true };
         filtered
     }
 
@@ -135,7 +154,6 @@ impl ErrorHistory {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stepper::StepLimits;
 
     /// With the error (h/0.1)⁵, the step settles where the elementary ratio is 1: at safety × 0.1 × target^(1/5).
     #[test]

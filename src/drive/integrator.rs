@@ -73,6 +73,7 @@ impl Integrator {
         if !control.stops.is_empty() {
             check_takes_stops(&solution)?;
         }
+        solution.sample_on_ladder(control.ladder_ratio);
         let abscissae = solution.scheme().abscissa_range();
         let root_finder = RootFinder::default();
         let declared_stops = DeclaredStops::new(control.stops.clone());

@@ -10,6 +10,8 @@ mod heading;
 mod hooks;
 mod integrator;
 mod ivp;
+mod ladder;
+mod repair;
 mod run;
 mod steps;
 mod stops;

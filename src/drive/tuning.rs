@@ -10,6 +10,10 @@ pub const MIN_ERROR: f64 = 1e-30;
 /// An error is remembered as at least this, or the next ordinary one would look like a steep rise. RADAU5 does the same.
 pub const MIN_REMEMBERED_ERROR: f64 = 1e-2;
 
+/// An error that is this many times what the last step foretells gets a second opinion, unless it is below this.
+pub const SURPRISE: f64 = 1e3;
+pub const MIN_SURPRISING_ERROR: f64 = 1e-3;
+
 // After a rejection.
 
 /// The bounds on the ratio after a failed error test, and the upper bound after a second one.
@@ -24,6 +28,24 @@ pub const FAILURES_BEFORE_DIAGNOSIS: u32 = 5;
 /// Where the steps of a DAE collapse, its algebraic unknowns are solved for anew if that moves them by so many tolerances.
 /// Less is no obstacle, and more is a jump to another branch.
 pub const CLOSED_GAPS: std::ops::Range<f64> = 0.01..10.0;
+
+// On a ladder of steps.
+
+/// The ratios that a ladder may have.
+pub const LADDER_RATIOS: std::ops::RangeInclusive<f64> = 1.25..=10.0;
+/// An accepted step descends only if its error asks for a ratio below this.
+pub const LADDER_DESCENT: f64 = 0.8;
+/// A target is reached in up to so many rungs, and otherwise in one step off the ladder.
+pub const MAX_LANDING_RUNGS: usize = 4;
+
+// The range of the host's solve.
+
+/// An estimate has not fallen with the step if a rejection leaves it above this fraction of the last one.
+pub const STUCK_ERROR: f64 = 0.5;
+/// The λ, as a fraction of the step, at which the host's solve does nothing but project.
+pub const PROJECTING_LAMBDA: f64 = 1e-12;
+/// It is a projection if a second call moves the state by less than this fraction of what the first did.
+pub const IDEMPOTENT: f64 = 1e-3;
 
 // Reaching a stop or the final time.
 

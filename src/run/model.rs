@@ -7,7 +7,7 @@ use crate::expr::Switch;
 use crate::models::hp::{self, Field};
 use crate::models::ode;
 use crate::session::Session;
-use crate::{Lifting, Operators, State, TimeIntegrationScheme};
+use crate::{Lifting, Operators, Provides, State, TimeIntegrationScheme};
 
 pub trait Model: Operators + Sized {
     /// Whether the state is the variables' values, rather than the coefficients of a field.
@@ -26,6 +26,11 @@ pub trait Model: Operators + Sized {
     /// Adds the rules of its events to `control`.
     fn add_event_rules(&self, control: Control) -> Control {
         control
+    }
+
+    /// Whether it factors a matrix for each λ of its implicit solve.
+    fn factors_for_each_lambda(&self) -> bool {
+        false
     }
 
     /// Where the equation changes branch with the time.
@@ -152,6 +157,10 @@ impl Model for ode::System {
 
 impl Model for hp::Solver {
     const IS_ODE: bool = false;
+
+    fn factors_for_each_lambda(&self) -> bool {
+        self.provides().contains(Provides::IMPLICIT_SOLVE)
+    }
 
     fn build(session: &Session, scheme: &TimeIntegrationScheme) -> Result<Self> {
         Ok(Self::new(session, scheme)?)

@@ -12,6 +12,8 @@ use crate::{Bound, Options, Solution, TimeIntegrationScheme, Tolerance, Toleranc
 const DEFAULT_ABSOLUTE_RATIO: f64 = 1e-3;
 /// Each level of a study divides the tolerances by this.
 pub const TOLERANCE_RATIO: f64 = 10.0;
+/// The ratio of the ladder of steps for a model that factors. The half steps of step doubling then lie on it too.
+const LADDER_RATIO: f64 = 2.0;
 /// An output time such as `3*0.1` stands for the end if it misses it by this fraction of the times.
 const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
@@ -97,6 +99,10 @@ impl Plan {
             .controller(choice(&info, "StepController", &CONTROLLERS)?)
             .final_time(choice(&info, "FinalTimeRule", &FINAL_TIMES)?)
             .stops(stops.iter().copied());
+        // A session that names a controller gets that one's steps.
+        if model.factors_for_each_lambda() && info.property("StepController").is_none() {
+            control = control.step_ladder(LADDER_RATIO);
+        }
         if let Some(steps) = settings.max_steps {
             control = control.max_steps(steps);
         }

@@ -5,7 +5,6 @@ use std::fmt;
 use num_complex::Complex64;
 
 use super::{Method, TimeIntegrationScheme};
-use crate::stepper::ABSCISSA_ROUND_OFF;
 use crate::tableau::{LinearStability, OrderCondition, Part};
 
 /// The hλ at which the stiff gain is taken. Further out, round-off in the stability matrix would show.
@@ -146,20 +145,6 @@ impl TimeIntegrationScheme {
         let rows = self.rosenbrock().into_iter().flat_map(|tableau| tableau.alpha.rows());
         let abscissae = terms.flat_map(|term| term.c.iter().copied()).chain(rows.map(|row| row.sum()));
         abscissae.fold((0.0, 1.0), |(min, max), c| (c.min(min), c.max(max)))
-    }
-
-    /// Whether a step or its error estimate takes each term of the equation at both ends of the step.
-    pub(crate) fn samples_both_ends(&self) -> bool {
-        let reaches_ends = |abscissae: Vec<f64>| {
-            abscissae.iter().any(|&c| c <= ABSCISSA_ROUND_OFF)
-                && abscissae.iter().any(|&c| c >= 1.0 - ABSCISSA_ROUND_OFF)
-        };
-        if let Some(tableau) = self.rosenbrock() {
-            return reaches_ends(tableau.alpha.rows().into_iter().map(|row| row.sum()).collect());
-        }
-        self.tableau().is_none_or(|tableau| {
-            (0..tableau.terms.len()).all(|term| reaches_ends(tableau.sampled_abscissae(term)))
-        })
     }
 
     /// The λ/h of the stage equations, or 1 if they are coupled. It is zero for an explicit scheme.

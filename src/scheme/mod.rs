@@ -1,6 +1,7 @@
 //! The `TimeIntegrationScheme` factory, the names it takes, and the catalogue behind it.
 
 mod analysis;
+mod blindness;
 mod catalogue;
 mod contour;
 mod definition;

@@ -7,6 +7,7 @@
 //! A one-step scheme may be accurate over a step that no polynomial follows, as on a stiff problem. Under error
 //! control the interpolant is therefore verified against further repeated steps, and dropped if it misses.
 
+use super::nodes::{LadderNodes, chebyshev_lobatto};
 use super::repeat;
 use crate::error::{Outcome, may_retry};
 use crate::linalg::{Reduce, axpy, lagrange};
@@ -63,6 +64,8 @@ pub(super) struct DenseOutput {
     verify_at: Option<f64>,
     /// Whether there are tolerances to verify it against.
     is_controlled: bool,
+    /// The ratio of the ladder to which repeated steps keep, if they can.
+    ladder_ratio: Option<f64>,
     span: Span,
     /// The times at the ends of the step. Beside a stop, `span` lies just inside them.
     ends: (f64, f64),
@@ -85,7 +88,14 @@ fn points(engine: &Engine) -> (usize, bool) {
 
 impl DenseOutput {
     /// Notes a step of this `order` that is about to be accepted.
-    pub fn open(&mut self, engine: &mut Engine, span: Span, ends: (f64, f64), order: usize) {
+    pub fn open(
+        &mut self,
+        engine: &mut Engine,
+        span: Span,
+        ends: (f64, f64),
+        order: usize,
+        ladder_ratio: Option<f64>,
+    ) {
         let predictor = engine.system().predictor();
         let multistep = engine.properties().history != History::None
             && predictor.recent_states().times().len() >= order.max(1);
@@ -96,6 +106,10 @@ impl DenseOutput {
         };
         self.served = 0;
         self.is_controlled = engine.mode() == StepMode::Controlled;
+        self.ladder_ratio = ladder_ratio.filter(|_| self.is_controlled && !engine.properties().is_explicit);
+        if self.ladder_ratio.is_some() && self.verify_at.is_some() {
+            (self.source, self.verify_at) = (Source::Pending, None);
+        }
         (self.span, self.ends) = (span, ends);
         engine.stepper().save(self.start.take());
     }
@@ -145,7 +159,10 @@ impl DenseOutput {
             return self.repeat_step(engine, operators, theta, out);
         }
         if self.source == Source::Pending {
-            self.build(engine, operators, out)?;
+            match self.ladder_ratio {
+                Some(ratio) => self.build_on_ladder(engine, operators, ratio, out)?,
+                None => self.build(engine, operators, out)?,
+            }
         }
         if let Some(theta) = self.verify_at.filter(|_| self.is_controlled) {
             self.verify(engine, operators, theta, out)?;
@@ -163,7 +180,7 @@ impl DenseOutput {
     /// How many times are served by a repeated step each, before the interpolant is got ready.
     fn cost(&self, engine: &Engine) -> usize {
         match self.source {
-            Source::Pending => points(engine).0 - 2,
+            Source::Pending if self.ladder_ratio.is_none() => points(engine).0 - 2,
             _ => usize::from(self.is_controlled && self.verify_at.is_some()),
         }
     }
@@ -177,7 +194,7 @@ impl DenseOutput {
         out: &mut [f64],
     ) -> Outcome {
         let span = self.span.first(theta);
-        if self.is_controlled && !engine.properties().is_explicit {
+        if self.is_controlled {
             return engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
                 repeat::under_control(engine, span, operators, out)
             });
@@ -204,7 +221,7 @@ impl DenseOutput {
             polynomial.clear();
         }
         for k in 0..points {
-            let theta = 0.5 - 0.5 * (std::f64::consts::PI * k as f64 / (points - 1) as f64).cos();
+            let theta = chebyshev_lobatto(k, points);
             self.sample(engine, operators, theta, Sampling::Stepped, y)?;
             self.values.push(theta, y);
             if hermite {
@@ -221,6 +238,43 @@ impl DenseOutput {
         Ok(())
     }
 
+    /// Builds and verifies the interpolant from equal parts of the step. `y` is work space.
+    fn build_on_ladder(
+        &mut self,
+        engine: &mut Engine,
+        operators: &mut dyn Operators,
+        ratio: f64,
+        y: &mut [f64],
+    ) -> Outcome {
+        let points = points(engine).0;
+        let mut checks = Polynomial::default();
+        checks.keep(2);
+        self.values.keep(points);
+        self.values.clear();
+        for end in [0.0, 1.0] {
+            self.sample(engine, operators, end, Sampling::Stepped, y)?;
+            self.values.push(end, y);
+        }
+        let stepped = engine.with_auxiliary(operators, self.span.start, &self.start, |engine, operators| {
+            LadderNodes::new(ratio, points).step_through(
+                engine,
+                operators,
+                self.span,
+                [&mut self.values, &mut checks],
+            )
+        });
+        if may_retry(&stepped) {
+            self.source = Source::Rejected;
+            return Ok(());
+        }
+        stepped?;
+        self.source = Source::Lagrange;
+        for (k, &theta) in checks.times().iter().enumerate() {
+            self.compare(engine, operators, theta, checks.value(k))?;
+        }
+        Ok(())
+    }
+
     /// Compares the interpolant with a repeated step. `y` is work space.
     fn verify(
         &mut self,
@@ -229,8 +283,22 @@ impl DenseOutput {
         theta: f64,
         y: &mut [f64],
     ) -> Outcome {
-        let mut miss = engine.system_mut().workspace().take();
         self.repeat_step(engine, operators, theta, y)?;
+        self.compare(engine, operators, theta, y)
+    }
+
+    /// Drops the interpolant if it misses `y`, the solution at the fraction `theta` of the step.
+    fn compare(
+        &mut self,
+        engine: &mut Engine,
+        operators: &mut dyn Operators,
+        theta: f64,
+        y: &[f64],
+    ) -> Outcome {
+        if self.source == Source::Rejected {
+            return Ok(());
+        }
+        let mut miss = engine.system_mut().workspace().take();
         let outcome = self.evaluate(engine, operators, theta, &mut miss);
         let accurate = !may_retry(&outcome) && {
             outcome?;

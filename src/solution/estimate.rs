@@ -1,17 +1,19 @@
 //! The local error of a candidate: the scheme's own estimate, or one from its history, or by step doubling.
 
-use crate::error::{Cause, Outcome, fail};
-use crate::linalg::all_finite;
+use crate::error::{Cause, Outcome, fail, may_retry};
+use crate::linalg::{all_finite, axpy};
 use crate::operators::Operators;
 use crate::scheme::{Family, TimeIntegrationScheme};
 use crate::state::Snapshot;
-use crate::stepper::{Attempted, Engine, History, NextOrder, WatchedNorms};
+use crate::stepper::{Attempted, Engine, History, NextOrder, Properties, WatchedNorms};
 use crate::system::tape::Tape;
-use crate::system::{DEFECT_ORDER, Span};
+use crate::system::{DEFECT_ORDER, Index, Span};
 
 /// The defect of a step may be this many tolerances. The states from which it is formed have errors of their own, and it
 /// overstates what happens in a small part of the step.
 const MAX_DEFECT: f64 = 10.0;
+/// Two half steps overrule a scheme's own estimate only if they differ from the step by so many tolerances.
+const MAX_DISAGREEMENT: f64 = 3.0;
 
 /// What error control needs to know of a candidate.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +43,7 @@ pub(super) struct Estimator {
     derivation: Derivation,
     /// The state half way through the step. It is empty unless a half step has been taken in this attempt.
     middle: Vec<f64>,
-    samples_both_ends: bool,
+    is_blind: bool,
 }
 
 /// Whether a start-up phase comes next, or the history is still too short to estimate an error from.
@@ -58,7 +60,7 @@ impl Estimator {
             error: Vec::new(),
             derivation: Derivation::default(),
             middle: Vec::new(),
-            samples_both_ends: scheme.samples_both_ends(),
+            is_blind: scheme.has_blind_estimate(),
         }
     }
 
@@ -106,9 +108,9 @@ impl Estimator {
         if error <= 1.0 {
             error = stepper.revise_error(&mut cx, error)?;
         }
-        if error <= 1.0 && self.may_miss_an_end(engine) {
+        if error <= 1.0 && self.needs_defect(engine) {
             let defect = self.defect(engine, span, operators)?;
-            if defect > 1.0 || defect.is_nan() {
+            if defect > 1.0 {
                 error = defect;
             }
         }
@@ -118,13 +120,16 @@ impl Estimator {
         Ok(error)
     }
 
-    /// Whether the estimate may be blind near an end of the step, and the defect can be had in its place. The steady
-    /// phase of a multistep scheme, and an exponential scheme, look at the end themselves.
-    fn may_miss_an_end(&self, engine: &Engine) -> bool {
-        let is_blind = if engine.properties().history == History::None {
-            !self.samples_both_ends
-        } else {
-            !self.middle.is_empty()
+    /// Whether the estimate may be blind to a part of the step, and the defect can be had in its place. An exponential
+    /// scheme looks at the end of its step itself.
+    fn needs_defect(&self, engine: &Engine) -> bool {
+        let is_doubled = !self.middle.is_empty();
+        let is_blind = match engine.properties().history {
+            History::None => self.is_blind,
+            // Only a start-up phase is doubled.
+            History::VariableStep => self.is_blind || is_doubled,
+            // Half a step would restart the history.
+            History::FixedStep | History::Full => is_doubled,
         };
         is_blind
             && engine.system().equation().has_defect()
@@ -149,7 +154,40 @@ impl Estimator {
             let tolerances = cx.host.error_norm(state, state, candidate)?.max(1.0);
             limit *= tolerances.powf(1.0 - (DEFECT_ORDER + 1) as f64 / (self.order + 1) as f64);
         }
-        Ok(cx.defect_error([state, &self.middle, candidate], lambda, limit)? / limit)
+        let defect = cx.defect_error([state, &self.middle, candidate], lambda, limit);
+        // The scheme may keep clear of an end at which the equation cannot be evaluated, such as y′ = sin(t)/t at 0.
+        if may_retry(&defect) {
+            return Ok(0.0);
+        }
+        Ok(Some(defect? / limit).filter(|defect| defect.is_finite()).unwrap_or(0.0))
+    }
+
+    /// The distance of the candidate from two half steps, over what is allowed. It is zero unless the estimate came from
+    /// the stages of one step. Above index 1 those half steps would differ for other reasons.
+    pub fn second_opinion(
+        &mut self,
+        engine: &mut Engine,
+        span: Span,
+        operators: &mut dyn Operators,
+    ) -> Outcome<f64> {
+        let Properties { history, has_variable_order, .. } = engine.properties();
+        let applies = history == History::None
+            && !has_variable_order
+            && engine.system().equation().index != Index::Higher
+            && engine.stepper_mut().attempted().estimate.is_some();
+        if !applies {
+            return Ok(0.0);
+        }
+        self.error.resize(engine.system().equation().size, 0.0);
+        engine.stepper().save(self.start.take());
+        engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
+            engine.attempt_in_parts(span, 2, operators, &mut self.error)
+        })?;
+        let (stepper, mut cx) = engine.split(operators, span);
+        let Attempted { state, candidate, .. } = stepper.attempted();
+        axpy(-1.0, candidate, &mut self.error);
+        let distance = cx.host.error_norm(&self.error, state, candidate)?;
+        if distance.is_nan() { fail(Cause::NonFinite) } else { Ok(distance / MAX_DISAGREEMENT) }
     }
 
     /// Chooses the next order, given the `error` of the state. The largest error decides.

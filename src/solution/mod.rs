@@ -7,6 +7,7 @@ mod estimate;
 mod file;
 mod format;
 mod history;
+mod nodes;
 mod options;
 mod ranks;
 mod recording;
@@ -23,8 +24,8 @@ use self::dense::DenseOutput;
 use self::estimate::Estimator;
 use crate::error::{Cause, Error, Outcome, Result, StepFailure};
 use crate::linalg::{Reduce, all_finite};
-use crate::operators::{Lifting, Operators};
-use crate::scheme::TimeIntegrationScheme;
+use crate::operators::{Lifting, Operators, Provides};
+use crate::scheme::{Family, TimeIntegrationScheme};
 use crate::state::{Layout, State};
 use crate::stepper::{
     Engine, History, Properties, StepMode, WatchedNorms, check_if_small, check_initial_state,
@@ -46,6 +47,8 @@ pub struct Solution {
     shares_failures: bool,
     estimator: Estimator,
     dense: Option<Box<DenseOutput>>,
+    /// The ratio of the ladder from which an integrator takes the steps, if it has one.
+    ladder_ratio: Option<f64>,
 }
 
 impl Solution {
@@ -80,6 +83,7 @@ impl Solution {
             shares_failures: !options.waive_failure_check,
             estimator: Estimator::new(scheme),
             dense: None,
+            ladder_ratio: None,
         };
         log::info!("{} starts at t = {t} with {} unknowns", scheme.name(), solution.equation().size);
         if solution.is_adaptive() {
@@ -234,6 +238,11 @@ impl Solution {
         self.estimator.measure(&mut self.engine, span, operators)
     }
 
+    /// The error by step doubling, over what is allowed of it, where the scheme has an estimate of its own.
+    pub(crate) fn second_opinion(&mut self, span: Span, operators: &mut dyn Operators) -> Outcome<f64> {
+        self.estimator.second_opinion(&mut self.engine, span, operators)
+    }
+
     /// Concludes from that `error`, and from those of the sensitivities.
     pub(crate) fn assess(
         &mut self,
@@ -249,7 +258,13 @@ impl Solution {
     #[inline]
     pub(crate) fn accept(&mut self, span: Span, end: Clock) {
         if let Some(dense) = &mut self.dense {
-            dense.open(&mut self.engine, span, (self.clock.time(), end.time()), self.estimator.order());
+            dense.open(
+                &mut self.engine,
+                span,
+                (self.clock.time(), end.time()),
+                self.estimator.order(),
+                self.ladder_ratio,
+            );
         }
         self.engine.accept(end.time());
         self.has_controlled_history = self.engine.mode() == StepMode::Controlled;
@@ -358,6 +373,28 @@ impl Solution {
             self.keep_recent_states();
         }
         Ok(())
+    }
+
+    /// Has dense output repeat steps only in parts that are powers of this `ratio` of them.
+    pub(crate) fn sample_on_ladder(&mut self, ratio: Option<f64>) {
+        self.ladder_ratio = ratio;
+    }
+
+    /// Whether the latest states, of which a multistep scheme keeps a full set, lie on equal steps.
+    pub(crate) fn has_equal_past_steps(&self) -> bool {
+        const EQUAL: f64 = 0.01;
+        let times = self.engine.system().predictor().recent_states().times();
+        let steps = || times.windows(2).take(self.estimator.order()).map(|pair| pair[0] - pair[1]);
+        steps().zip(steps().skip(1)).all(|(later, earlier)| (later / earlier - 1.0).abs() < EQUAL)
+    }
+
+    /// Whether the scheme's stages go through the host's own implicit solve.
+    pub(crate) fn solves_by_host(&self) -> bool {
+        self.equation().has(Provides::IMPLICIT_SOLVE)
+            && matches!(
+                self.scheme().family(),
+                Family::DiagonallyImplicit | Family::FullyImplicit | Family::Imex
+            )
     }
 
     /// A multistep scheme's error estimate and dense output come from its latest states.

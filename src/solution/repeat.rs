@@ -1,7 +1,7 @@
 //! A part of an accepted step, taken again under error control.
 //!
-//! That a step is accurate says little of a shorter one, if the scheme is implicit. A stiff unknown forgets what happened
-//! before the end of the step, and Newton's method may find another root.
+//! That a step is accurate says little of a shorter one. A stiff unknown forgets what happened before the end of the step,
+//! other stages meet other parts of the equation, and Newton's method may find another root.
 
 use super::estimate::Estimator;
 use crate::error::{Cause, Outcome, fail, may_retry};

@@ -62,21 +62,6 @@ impl Tableau {
         self.estimate.as_ref().map(|estimate| estimate.order)
     }
 
-    /// The abscissae at which term number `term` enters a stage, the result or the error estimate.
-    pub(crate) fn sampled_abscissae(&self, term: usize) -> Vec<f64> {
-        let Term { a, b, c, .. } = &self.terms[term];
-        let estimate = self.estimate.as_ref();
-        let is_used = |&stage: &usize| {
-            a.column(stage).iter().chain(b.column(stage)).any(|&weight| weight != 0.0)
-                || estimate.is_some_and(|estimate| estimate.stages[term][stage] != 0.0)
-        };
-        let mut abscissae: Vec<f64> = (0..self.stages()).filter(is_used).map(|stage| c[stage]).collect();
-        if estimate.is_some_and(|estimate| estimate.initial_rate != 0.0) {
-            abscissae.push(0.0);
-        }
-        abscissae
-    }
-
     pub(super) fn term_of(&self, part: Part) -> Option<&Term> {
         self.terms.iter().find(|term| term.part == part)
     }

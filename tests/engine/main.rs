@@ -13,6 +13,7 @@ mod failures;
 mod history;
 mod host_options;
 mod ivp;
+mod ladder;
 mod lifting;
 mod limiters;
 mod limits;

@@ -263,3 +263,85 @@ fn a_tolerance_near_the_round_off_of_a_conservation_law_is_not_taken_for_a_stall
         assert!((first - 0.7158270687).abs() < 1e-10 + 10.0 * relative, "{name} at {absolute:e}: {first}");
     }
 }
+
+#[test]
+fn every_estimate_sees_a_forcing_that_begins_near_an_end_of_its_step() {
+    // y′ = max(t − onset, 0)³. Until then the step only grows, so the onsets fall all over it.
+    for_schemes(
+        |scheme| scheme.family() != Family::SecondOrder && scheme.order() > 1,
+        |scheme| {
+            for onset in (0..24).map(|k| 0.5 + 0.02 * f64::from(k)) {
+                let operators = whole(scheme, |t, _, out| out[0] = (t - onset).max(0.0).powi(3));
+                let error =
+                    solve(scheme, operators, &[1.0], 1.0, 1e-8)?[0] - 1.0 - (1.0 - onset).powi(4) / 4.0;
+                ensure!(error.abs() < 2e-6, "onset {onset}: error {error:e}");
+            }
+            Ok(())
+        },
+    );
+}
+
+#[test]
+fn every_estimate_sees_a_jump_that_nobody_declared() {
+    // y′ = 1 until y passes a level, and then 3.
+    for_schemes(
+        |scheme| scheme.family() != Family::SecondOrder,
+        |scheme| {
+            for level in (0..12).map(|k| 0.3 + 0.053 * f64::from(k)) {
+                let operators = whole(scheme, |_, y, out| {
+                    out.copy_from_slice(&[1.0, if y[0] > level { 3.0 } else { 1.0 }]);
+                });
+                let error = solve(scheme, operators, &[0.0, 0.0], 1.0, 1e-7)?[1] - (3.0 - 2.0 * level);
+                ensure!(error.abs() < 1e-4, "level {level}: error {error:e}");
+            }
+            Ok(())
+        },
+    );
+}
+
+#[test]
+fn the_error_of_a_scheme_with_no_embedded_method_is_proportional_to_the_tolerance() {
+    for name in
+        ["AdamsBashforth::3", "IMEX::3", "BDFImplicit::3", "RungeKutta::4", "DIRK::3", "GaussLegendre(2)"]
+    {
+        let in_tolerances = |tolerance: f64| {
+            let scheme = scheme(name);
+            let y =
+                solve(&scheme, duffing::operators(&scheme), &duffing::exact(0.0), 2.0, tolerance).unwrap();
+            distance(&y, &duffing::exact(2.0)) / tolerance
+        };
+        let (loose, tight) = (in_tolerances(1e-5), in_tolerances(1e-9));
+        assert!(tight < 2.5 * loose.max(2.0), "{name}: {loose} and {tight} tolerances");
+    }
+}
+
+#[test]
+fn a_first_update_down_the_steep_side_of_a_diode_is_not_taken_for_convergence() {
+    // 0 = exp(a (y₁ − sin ωt)) − 1 beside y₀′ = −y₀. A first guess on its steep side is thrown far out on the flat one.
+    for name in ["RadauIIA(2)", "RadauIIA(3)", "bdf::5", "RODAS5P"] {
+        for (steepness, frequency) in (0..40).map(|k| (15.0 + f64::from(k), 20.0 + 3.0 * f64::from(k))) {
+            let operators = Closures::new()
+                .implicit(|t, y, out| {
+                    out.copy_from_slice(&[-y[0], -(steepness * (y[1] - (frequency * t).sin())).exp_m1()]);
+                })
+                .mass(|_, x, out| out.copy_from_slice(&[x[0], 0.0]))
+                .mass_kind(Mass::Constant)
+                .linear_solver(DENSE);
+            let y = solve(&scheme(name), operators, &[1.0, 0.0], 1.0, 1e-2).unwrap();
+            assert!(
+                distance(&y, &[(-1.0_f64).exp(), frequency.sin()]) < 0.1,
+                "{name}, a = {steepness}: {y:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn an_algebraic_unknown_that_depends_on_a_derivative_starts_consistent() {
+    // y₀′ = 3 and y₁ = y₀′².
+    let mut operators = Closures::new().linear_solver(DENSE).residual(|_, y, ydot, out| {
+        out.copy_from_slice(&[ydot[0] - 3.0, ydot[0].powi(2) - y[1]]);
+    });
+    let solution = Solution::new(&scheme("RadauIIA(3)"), 0.0, [0.0, 0.0], &mut operators).unwrap();
+    assert!(distance(solution.state(), &[0.0, 9.0]) < 1e-9, "{:?}", solution.state());
+}

@@ -21,7 +21,6 @@ fn named(name: &str) -> Entrant {
 }
 
 #[test]
-#[ignore = "recommended schemes are wrong or give up"]
 fn the_recommended_schemes_are_never_wrong_and_never_give_up() {
     let sweep = sample(1000, entrants().into_iter().filter(|entrant| entrant.recommended).collect());
     let records = sweep.run();
@@ -31,7 +30,7 @@ fn the_recommended_schemes_are_never_wrong_and_never_give_up() {
 
 #[test]
 fn the_first_choices_for_error_control_solve_a_sample_of_every_kind() {
-    for name in ["rk:5ts", "rk:5dp", "RODAS5P", "bdf::5", "RadauIIA(3)"] {
+    for name in ["rk:5ts", "rk:5dp", "arkimex:4", "RODAS5P", "bdf::5", "RadauIIA(3)"] {
         let sweep = sample(250, vec![named(name)]);
         let records = sweep.run();
         // An explicit scheme is spared the stiff problems and the DAEs.
