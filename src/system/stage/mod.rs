@@ -157,9 +157,7 @@ impl StageSolver {
         y: &mut [f64],
     ) -> Outcome {
         host.statistics.implicit_solve += 1;
-        let follows_ydot = host.equation.is_nonlinear_in_ydot()
-            && host.policy.trust_extrapolation
-            && equations.part() == Part::Whole;
+        let follows_ydot = host.equation.is_nonlinear_in_ydot() && host.policy.trust_extrapolation;
         let norm = update_norm(&self.predictor, mass, host.equation, self.coupled);
         let jacobian = self.jacobian.as_deref_mut().ok_or_else(no_jacobian)?;
         let mut problem = StageProblem { host, jacobian, norm, equations, is_damped: false };
@@ -168,7 +166,7 @@ impl StageSolver {
             problem.start_with(mass.last_ydot(), y);
         }
         problem.solve_from(y, mass.last_ydot())?;
-        if follows_ydot {
+        if follows_ydot && equations.part() == Part::Whole {
             let mut ydot = host.work.take();
             mass.set_last_ydot(equations.point(host.span.h, y, &mut ydot).ydot);
             host.work.give([ydot]);

@@ -412,8 +412,13 @@ impl<E: StageEquations> NonlinearSystem for StageProblem<'_, '_, E> {
         }
         let [mut moved, mut change] = self.host.work.take_many(y.len());
         // GMRES applies it to unit vectors.
-        let scale = dot(y, y).sqrt().max(tuning::MIN_REFINEMENT_SCALE * dot(update, update).sqrt());
-        let increment = Difference::FORWARD.increment(scale);
+        let [size, length] = [y, update].map(|x| dot(x, x).sqrt());
+        let mut increment = Difference::FORWARD.increment(size.max(tuning::MIN_REFINEMENT_SCALE * length));
+        if self.host.equation.is_nonlinear_in_ydot() {
+            // In a short step that would move y′ far more than the update does.
+            let round_off = tuning::MIN_ROUND_OFFS * f64::EPSILON * size;
+            increment = increment.min((tuning::YDOT_FRACTION * length).max(round_off));
+        }
         let mut gmres = Gmres::new(y.len(), y.len().min(tuning::MAX_REFINEMENT_BASIS));
         self.host.solve_by_gmres(&mut gmres, update, tuning::MIN_FORCING, |host, x, out| {
             moved.copy_from_slice(y);
