@@ -26,6 +26,9 @@ const MIN_RESOLUTIONS: f64 = 64.0;
 /// derivatives by differences, and has this relative noise with the host's first derivatives, and that without them.
 const ROSENBROCK_NOISE: (f64, f64) = (1e-10, 1e-5);
 
+/// The defect holds algebraic unknowns too, whose derivatives by differences have this relative noise.
+const DEFECT_NOISE: f64 = 1e-8;
+
 /// An error looks like round-off if it is at least this fraction of the sensitivities' change in the step, and yet at most
 /// that fraction of the state's change, times the relative size of the direction. Differences are about that accurate.
 const MIN_NOISE_OF_SENSITIVITY: f64 = 1e-2;
@@ -184,6 +187,15 @@ impl ErrorWatch {
         self.note_peaks(changes);
         push_copies(system, host, tape, changes, &mut self.candidates)?;
         self.errors.resize_with(changes.len(), || changes[0].zero());
+        let mut defect = 0.0;
+        if let Some(recorded) = &derivation.defect {
+            push_copies(system, host, &recorded.half, changes, &mut self.errors)?;
+            for ((middle, start), end) in self.errors.iter_mut().zip(changes).zip(&self.candidates) {
+                middle.surround(start, end);
+            }
+            system.push_forward(host, &recorded.tape, &mut self.errors)?;
+            defect = self.largest_error(changes, DEFECT_NOISE) / recorded.limit;
+        }
         match (estimates.own, &derivation.halves) {
             (Some(slot), _) => self.copy_errors(slot),
             (None, Some(halves)) => {
@@ -222,7 +234,7 @@ impl ErrorWatch {
         let [lower, higher, at_end] = [estimates.lower, estimates.higher, estimates.at_end]
             .map(|slot| if slot.is_some() { largest(self, slot) } else { Ok(0.0) });
         (norms.lower, norms.higher) = (lower?, higher?);
-        norms.error = norms.error.max(Some(at_end?).filter(|&error| error > 1.0).unwrap_or(0.0));
+        norms.error = norms.error.max(Some(at_end?.max(defect)).filter(|&error| error > 1.0).unwrap_or(0.0));
         self.copy_errors(STATE);
         norms.size = self.largest_error(changes, 0.0);
         self.attempted = Some(span);

@@ -31,6 +31,17 @@ pub(crate) struct Derivation {
     pub scale: f64,
     /// Under step doubling that is the result of this tape. Otherwise it is extrapolated from the latest states.
     pub halves: Option<Box<Tape>>,
+    /// The check of the defect, if the step had one.
+    pub defect: Option<RecordedDefect>,
+}
+
+pub(crate) struct RecordedDefect {
+    /// The first half of the step.
+    pub half: Box<Tape>,
+    /// See [`Tape::of_defect`].
+    pub tape: Tape,
+    /// The tolerances that the defect may have.
+    pub limit: f64,
 }
 
 pub(super) struct Estimator {
@@ -41,7 +52,8 @@ pub(super) struct Estimator {
     /// The estimate, for a scheme that has none of its own.
     error: Vec<f64>,
     derivation: Derivation,
-    /// The state half way through the step. It is empty unless a half step has been taken in this attempt.
+    /// Whether the last attempt was doubled, and the state half way through it.
+    is_doubled: bool,
     middle: Vec<f64>,
     is_blind: bool,
 }
@@ -59,6 +71,7 @@ impl Estimator {
             start: Snapshot::default(),
             error: Vec::new(),
             derivation: Derivation::default(),
+            is_doubled: false,
             middle: Vec::new(),
             is_blind: scheme.has_blind_estimate(),
         }
@@ -88,7 +101,8 @@ impl Estimator {
         span: Span,
         operators: &mut dyn Operators,
     ) -> Outcome<f64> {
-        self.middle.clear();
+        self.is_doubled = false;
+        self.derivation.defect = None;
         match engine.stepper_mut().attempted().estimate {
             Some((_, order)) => self.order = order,
             None => self.derive_estimate(engine, span, operators)?,
@@ -123,13 +137,12 @@ impl Estimator {
     /// Whether the estimate may be blind to a part of the step, and the defect can be had in its place. An exponential
     /// scheme looks at the end of its step itself.
     fn needs_defect(&self, engine: &Engine) -> bool {
-        let is_doubled = !self.middle.is_empty();
         let is_blind = match engine.properties().history {
             History::None => self.is_blind,
             // Only a start-up phase is doubled.
-            History::VariableStep => self.is_blind || is_doubled,
+            History::VariableStep => self.is_blind || self.is_doubled,
             // Half a step would restart the history.
-            History::FixedStep | History::Full => is_doubled,
+            History::FixedStep | History::Full => self.is_doubled,
         };
         is_blind
             && engine.system().equation().has_defect()
@@ -138,11 +151,15 @@ impl Estimator {
 
     /// The defect of the step, over what is allowed.
     fn defect(&mut self, engine: &mut Engine, span: Span, operators: &mut dyn Operators) -> Outcome<f64> {
-        if self.middle.is_empty() {
+        let mut half = engine.tape().and_then(|whole| whole.for_parts(None));
+        if !self.is_doubled || half.is_some() {
             self.middle.resize(engine.system().equation().size, 0.0);
             engine.stepper().save(self.start.take());
             engine.with_auxiliary(operators, span.start, &self.start, |engine, operators| {
-                engine.attempt_in_parts(span.first(0.5), 1, operators, &mut self.middle)
+                engine.swap_tape(half.take());
+                let outcome = engine.attempt_in_parts(span.first(0.5), 1, operators, &mut self.middle);
+                half = engine.swap_tape(None);
+                outcome
             })?;
         }
         let lambda = engine.scheme().largest_diagonal() * span.h;
@@ -154,12 +171,15 @@ impl Estimator {
             let tolerances = cx.host.error_norm(state, state, candidate)?.max(1.0);
             limit *= tolerances.powf(1.0 - (DEFECT_ORDER + 1) as f64 / (self.order + 1) as f64);
         }
-        let defect = cx.defect_error([state, &self.middle, candidate], lambda, limit);
+        let states = [state, &self.middle, candidate];
+        let defect = cx.defect_error(states, lambda, limit);
         // The scheme may keep clear of an end at which the equation cannot be evaluated, such as y′ = sin(t)/t at 0.
-        if may_retry(&defect) {
+        if may_retry(&defect) || defect.as_ref().is_ok_and(|defect| !defect.is_finite()) {
             return Ok(0.0);
         }
-        Ok(Some(defect? / limit).filter(|defect| defect.is_finite()).unwrap_or(0.0))
+        self.derivation.defect =
+            half.map(|half| RecordedDefect { half, tape: Tape::of_defect(&cx, states, lambda), limit });
+        Ok(defect? / limit)
     }
 
     /// The distance of the candidate from two half steps, over what is allowed. It is zero unless the estimate came from
@@ -226,14 +246,15 @@ impl Estimator {
                 engine.swap_tape(halves.take());
                 let outcome = engine.attempt_in_parts(span, 2, operators, other);
                 halves = engine.swap_tape(None);
-                self.middle.extend(engine.stepper().state());
+                engine.stepper().state().clone_into(&mut self.middle);
                 outcome
             })?;
+            self.is_doubled = true;
             1.0 / (1.0 - 0.5_f64.powi(order as i32))
         };
         let candidate = engine.stepper_mut().attempted().candidate;
         other.iter_mut().zip(candidate).for_each(|(other, candidate)| *other = scale * (*candidate - *other));
-        self.derivation = Derivation { scale, halves };
+        self.derivation = Derivation { scale, halves, defect: None };
         self.order = order;
         Ok(())
     }

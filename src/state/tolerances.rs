@@ -6,10 +6,10 @@ use crate::error::{Error, Result};
 /// Below this relative tolerance an error estimate is round-off, and the step would shrink without end.
 const MIN_RELATIVE: f64 = 1e-14;
 
-/// Tolerances are [made proportional](ErrorWeights::make_proportional) below this relative one. They tighten by at most
-/// this factor, and not below this relative tolerance, near which the round-off of many steps would count.
+/// Tolerances are [made proportional](ErrorWeights::make_proportional) below this relative one. That takes at most
+/// so many times the steps, and does not go below this relative tolerance, near which the round-off of many steps would count.
 const PROPORTIONAL_BELOW: f64 = 1e-4;
-const MAX_TIGHTENING: f64 = 30.0;
+const MAX_STEP_COST: f64 = 2.4;
 const MIN_TIGHTENED: f64 = 1e-12;
 
 /// A tolerance for all unknowns, for each variable, or for each unknown.
@@ -102,10 +102,11 @@ impl ErrorWeights {
     /// each step add up to τ^(p/(p + 1)), so it aims at τ^((p + 1)/p) (Söderlind and Wang, J. Comput. Appl. Math. 185,
     /// 2006).
     pub fn make_proportional(&mut self, order: usize) {
+        let affordable = MAX_STEP_COST.powi(order as i32 + 1);
         self.given_absolute = Some(self.absolute.clone());
         for (relative, absolute) in self.relative.iter_mut().zip(&mut self.absolute) {
             let wanted = (PROPORTIONAL_BELOW / *relative).powf(1.0 / order as f64);
-            let tightening = wanted.min(MAX_TIGHTENING).min(*relative / MIN_TIGHTENED).max(1.0);
+            let tightening = wanted.min(affordable).min(*relative / MIN_TIGHTENED).max(1.0);
             *relative /= tightening;
             *absolute = (*absolute / tightening).max(f64::MIN_POSITIVE);
         }

@@ -84,7 +84,7 @@ fn modes_that_the_state_does_not_excite_get_shorter_steps() {
     let decay = (-5.0_f64).exp();
     for (session, expected) in [
         ("p = 1; FinTime = 100; y(0) = 1; E y = p - y", 1.0),
-        ("p = 1; FinTime = 100; MaxStep = 10; MaxSteps = 500; y(0) = 1; E y = p - y", 1.0),
+        ("p = 1; FinTime = 100; MaxStep = 10; MaxSteps = 1000; y(0) = 1; E y = p - y", 1.0),
         ("p = 1; FinTime = 1000; y(0) = p; E y = p - y", 1.0),
         ("p = 0; FinTime = 10; y(0) = 0; E y = 1 + p*cos(5*t)", 50.0_f64.sin() / 5.0),
         ("p = 0; FinTime = -10; y(0) = 0; E y = 1 + p*cos(5*t)", -50.0_f64.sin() / 5.0),

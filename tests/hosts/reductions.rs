@@ -71,7 +71,12 @@ fn a_step_without_iterations_makes_one_or_none_if_waived() {
                 let chooses_order = ["bdf", "eimex", "glle"].contains(&&*scheme.name().method);
                 // One that extrapolates past derivatives measures how far they miss the one at the step's end.
                 let extrapolates = scheme.family() != Family::Exponential && scheme.phases().len() > 1;
-                let most = if chooses_order { 3 } else { 1 + u64::from(extrapolates) };
+                // An estimate that is blind to a part of the step has the defect measured too, and the size of the state
+                // if the order is high. Those of the usual pairs are not.
+                let sees_all = ["rk:5dp:5", "rk:5ts:5", "rk:3bs:3", "arkimex:4:4", "RungeKutta::4"]
+                    .contains(&&*scheme.to_string());
+                let checks = if sees_all { 0 } else { 1 + u64::from(scheme.order() > 4) };
+                let most = if chooses_order { 4 } else { 1 + checks + u64::from(extrapolates) };
                 assert!(adaptive.reductions <= most * adaptive.attempts, "{scheme} {form:?} {adaptive:?}");
             }
             counted += 1;

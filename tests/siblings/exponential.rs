@@ -133,7 +133,7 @@ fn error_control_meets_its_tolerance() {
         let mut integrator = Integrator::new(solution, Control::new()).unwrap();
         integrator.run(1.0, &mut operators).unwrap();
         let (error, steps) = (distance(integrator.solution().state(), &END), integrator.solution().steps());
-        assert!(error < 1e-8 * steps as f64 && steps < 1000, "{name}: {error} in {steps} steps");
+        assert!(error < 50.0 * 1e-8 && steps < 1500, "{name}: {error} in {steps} steps");
     }
 }
 

@@ -68,6 +68,16 @@ impl Variation {
         self.time = other.time;
     }
 
+    /// Puts the state of `before`, its own and that of `after` in its first three slots. All go forward.
+    pub fn surround(&mut self, before: &Self, after: &Self) {
+        let slots = self.slots.len().max(STATE + 3);
+        self.buffers.resize(slots);
+        self.slots.resize(slots, Slot::default());
+        self.buffers.swap(STATE, STATE + 1);
+        self.buffers.get_mut(STATE).copy_from_slice(before.state());
+        self.buffers.get_mut(STATE + 2).copy_from_slice(after.state());
+    }
+
     pub(super) fn make_room(&mut self, tape: &Tape) {
         if tape.slots > self.slots.len() {
             (0..self.slots.len()).for_each(|slot| self.sum_pending(slot));

@@ -114,22 +114,22 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
     /// Solves from the guess in `y`. `last_ydot` is the last y′ that was found from a residual.
     pub fn solve_from(&mut self, y: &mut [f64], last_ydot: &[f64]) -> Outcome {
         iterates::confine_guess(self.host, self.norm.last_state, y);
-        let guess = self.host.work.copy_of(y);
+        let mut guess = self.host.work.copy_of(y);
         let age = self.jacobian.age(self.equations.part());
-        let mut outcome = self.simplified(age, y);
+        let mut outcome = self.simplified(age, &guess, y);
         // A fresh Jacobian may be from the wild guess of another stage or attempt, unless it is that of the state.
         let is_best = age == Age::Invalid
             || (age == Age::Fresh && self.linearisation_state().is_some())
             || !self.host.equation.has_direct_solver();
         if !is_best && may_retry(&outcome) {
-            y.copy_from_slice(&guess);
-            outcome = self.simplified(Age::Invalid, y);
+            outcome = self.simplified(Age::Invalid, &guess, y);
         }
         // The extrapolated algebraic unknowns need not tend to the state as the step shrinks.
         let state = self.linearisation_state().filter(|_| self.host.equation.index != Index::Zero);
         if let Some(state) = state.filter(|_| may_retry(&outcome)) {
             self.start_at(state, &guess, y);
-            outcome = self.simplified(self.jacobian.age(self.equations.part()), y);
+            guess.copy_from_slice(y);
+            outcome = self.simplified(self.jacobian.age(self.equations.part()), &guess, y);
         }
         if may_retry(&outcome) {
             self.jacobian.invalidate();
@@ -171,7 +171,7 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
             .filter(|_| self.equations.lambda().is_none() && self.host.policy.trust_extrapolation)
     }
 
-    fn simplified(&mut self, age: Age, y: &mut [f64]) -> Outcome {
+    fn simplified(&mut self, age: Age, guess: &[f64], y: &mut [f64]) -> Outcome {
         let linearise = match age {
             _ if !self.host.equation.has_direct_solver() => Linearise::Always,
             Age::Invalid => Linearise::First,
@@ -183,13 +183,10 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
             age != Age::Old,
             self.jacobian.expected_rate(),
         );
-        if linearise == Linearise::Always {
-            self.run(&mut newton, y)?;
-        } else {
-            let guess = self.host.work.copy_of(y);
-            let outcome = self.run(&mut newton, y).and_then(|()| self.check_leap(&guess, y));
-            self.host.work.give([guess]);
-            outcome?;
+        y.copy_from_slice(guess);
+        self.run(&mut newton, y)?;
+        if linearise != Linearise::Always {
+            self.check_leap(guess, y)?;
         }
         self.jacobian.note_convergence(self.host, &newton);
         Ok(())
