@@ -67,6 +67,8 @@ pub struct Matrix {
     pub(crate) values: Vec<f64>,
     /// The first non-zero entry that was offered outside the structure.
     pub(crate) stray: Option<(usize, usize)>,
+    /// The relative error of the entries of a mass matrix that comes from differences, and otherwise zero.
+    pub(crate) noise: f64,
 }
 
 impl Matrix {
@@ -92,7 +94,7 @@ impl Matrix {
             return Err(Error::invalid("matrix structure", reason));
         }
         values.resize(places, 0.0);
-        Ok(Self { size, structure, values, stray: None })
+        Ok(Self { size, structure, values, stray: None, noise: 0.0 })
     }
 
     /// The number of rows and of columns.
@@ -133,8 +135,10 @@ impl Matrix {
         let (size, structure, places) = (self.size, self.structure.clone(), self.values.len());
         let mut result = operator(self);
         if self.size != size || self.structure != structure {
-            let given =
-                std::mem::replace(self, Self { size, structure, values: vec![0.0; places], stray: None });
+            let given = std::mem::replace(
+                self,
+                Self { size, structure, values: vec![0.0; places], stray: None, noise: 0.0 },
+            );
             self.stray = given.stray;
             given.non_zeros().for_each(|(row, column, value)| self.add(row, column, value));
             if given.size != size && result.is_ok() {

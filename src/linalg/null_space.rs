@@ -15,8 +15,11 @@ use crate::error::{Cause, Outcome, fail};
 /// elimination from the first size on. A dense singular value decomposition is tried up to the second.
 const MIN_ELIMINATION_SIZE: usize = 32;
 const MAX_SVD_SIZE: usize = 2000;
-/// A singular value or a pivot below this fraction of the scaled matrix counts as zero.
-const NEGLIGIBLE: f64 = 10.0 / MAX_CONDITION;
+/// A singular value or a pivot of the scaled matrix counts as zero below this over the largest condition number.
+const NEGLIGIBLE: f64 = 10.0;
+/// That number is this fraction of one over the noise of the entries, but no less than the second.
+const NOISE_MARGIN: f64 = 1e-3;
+const MIN_CONDITION: f64 = 1e3;
 /// An entry of a null vector below this, or a projection of J below this fraction of its terms, is the round-off of a zero.
 const ROUND_OFF: f64 = 1e-12;
 
@@ -156,6 +159,7 @@ impl MassFactors {
             return fail(Cause::NonFinite);
         }
         let size = mass.size();
+        let max_condition = (NOISE_MARGIN / mass.noise).clamp(MIN_CONDITION, MAX_CONDITION);
         let mut free = vec![true; size];
         dirichlet.iter().for_each(|&k| free[k] = false);
         let mut entries: Entries =
@@ -168,13 +172,15 @@ impl MassFactors {
             [in_row, in_column].map(|used| (0..size).filter(|&i| !used[i]).collect::<Vec<_>>());
         if rows.len() == columns.len() {
             let pairs = rows.iter().zip(&columns).map(|(&row, &column)| (row, column, 1.0));
-            if let Some(lu) = ScaledLu::new(size, &entries.iter().copied().chain(pairs).collect()) {
+            if let Some(lu) =
+                ScaledLu::within(size, &entries.iter().copied().chain(pairs).collect(), max_condition)
+            {
                 return Ok(Self { kernel: Subspace::Units(columns), cokernel: Subspace::Units(rows), lu });
             }
         }
         let found = [MIN_ELIMINATION_SIZE, usize::MAX]
             .into_iter()
-            .find_map(|eliminate_from| Self::by_blocks(size, entries.clone(), eliminate_from));
+            .find_map(|eliminate_from| Self::by_blocks(size, entries.clone(), eliminate_from, max_condition));
         if found.is_none() && !has_workspace() {
             return fail(Cause::OutOfMemory { what: "work space of OpenBLAS" });
         }
@@ -182,10 +188,15 @@ impl MassFactors {
     }
 
     /// Sparse blocks of at least the size `eliminate_from` take elimination, and the others singular values.
-    fn by_blocks(size: usize, mut entries: Entries, eliminate_from: usize) -> Option<Self> {
+    fn by_blocks(
+        size: usize,
+        mut entries: Entries,
+        eliminate_from: usize,
+        max_condition: f64,
+    ) -> Option<Self> {
         let (mut kernel, mut cokernel) = (Vec::new(), Vec::new());
         for block in Block::split(size, &entries) {
-            block.add_null_vectors(eliminate_from, &mut kernel, &mut cokernel)?;
+            block.add_null_vectors(eliminate_from, max_condition, &mut kernel, &mut cokernel)?;
         }
         if kernel.is_empty() {
             return None;
@@ -322,11 +333,11 @@ impl Block {
 
     /// Its null spaces by elimination, in whichever scaling shows the higher rank. A tie goes to that of both rows and
     /// columns, in which the entries of small unknowns do not pass for round-off.
-    fn eliminate(&self, [of_rows, of_both]: [Scaling; 2]) -> (NullSpaces, Scaling) {
+    fn eliminate(&self, [of_rows, of_both]: [Scaling; 2], max_condition: f64) -> (NullSpaces, Scaling) {
         let (rows, columns) = (self.rows.len(), self.columns.len());
         let eliminate = |scaling: Scaling| {
             let entries = scaling.apply(&self.entries);
-            let negligible = NEGLIGIBLE * norm_max(entries.iter().map(|entry| &entry.2));
+            let negligible = NEGLIGIBLE / max_condition * norm_max(entries.iter().map(|entry| &entry.2));
             (NullSpaces::new(rows, columns, &entries, negligible), scaling)
         };
         let found = eliminate(of_both);
@@ -342,6 +353,7 @@ impl Block {
     fn add_null_vectors(
         &self,
         eliminate_from: usize,
+        max_condition: f64,
         kernel: &mut Vec<BasisVector>,
         cokernel: &mut Vec<BasisVector>,
     ) -> Option<()> {
@@ -352,14 +364,14 @@ impl Block {
             cokernel.extend(self.rows.iter().map(unit));
             return Some(());
         }
-        if rows == columns && ScaledLu::new(rows, &self.entries).is_some() {
+        if rows == columns && ScaledLu::within(rows, &self.entries, max_condition).is_some() {
             return Some(());
         }
         let scalings =
             [Scaling::of_rows, Scaling::by_least_squares].map(|scale| scale(rows, columns, &self.entries));
         let size = rows.max(columns);
         if size >= eliminate_from && is_sparse(size, &self.entries) {
-            let (spaces, scaling) = self.eliminate(scalings);
+            let (spaces, scaling) = self.eliminate(scalings, max_condition);
             for vector in &spaces.right {
                 kernel.push(BasisVector::from_elimination(vector, &self.columns, &scaling.columns));
             }
@@ -375,7 +387,7 @@ impl Block {
             let mut matrix = Array2::zeros((rows, columns));
             scaling.apply(&self.entries).into_iter().for_each(|(i, j, value)| matrix[[i, j]] = value);
             let (left, values, right) = with_workspace(|| matrix.svd(true, true).ok())?;
-            let rank = values.iter().filter(|&&value| value > NEGLIGIBLE * values[0]).count();
+            let rank = values.iter().filter(|&&value| value > NEGLIGIBLE / max_condition * values[0]).count();
             Some((rank, left?, right?, scaling))
         };
         let (rank, left, right, scaling) =

@@ -85,9 +85,14 @@ pub(crate) struct ScaledLu {
 impl ScaledLu {
     /// `None` if the matrix is singular.
     pub(super) fn new(size: usize, entries: &Entries) -> Option<Self> {
+        Self::within(size, entries, MAX_CONDITION)
+    }
+
+    /// `None` if its condition number is above `max_condition`.
+    pub(super) fn within(size: usize, entries: &Entries, max_condition: f64) -> Option<Self> {
         [Scaling::of_rows, Scaling::by_least_squares].into_iter().find_map(|scale| {
             let scaling = scale(size, size, entries);
-            Some(Self { lu: factor(size, &scaling.apply(entries))?, scaling })
+            Some(Self { lu: factor(size, &scaling.apply(entries), max_condition)?, scaling })
         })
     }
 
@@ -103,8 +108,8 @@ pub(super) fn is_sparse(size: usize, entries: &Entries) -> bool {
     entries.len() * SPARSE_FROM < size.saturating_mul(size)
 }
 
-/// The factors of a matrix, unless it is singular to working precision.
-fn factor(size: usize, entries: &Entries) -> Option<Lu<f64>> {
+/// The factors of a matrix, unless its condition number is above `max_condition`.
+fn factor(size: usize, entries: &Entries, max_condition: f64) -> Option<Lu<f64>> {
     let structure = if is_sparse(size, entries) {
         Structure::Sparse(Pattern::new(size, entries.iter().map(|entry| (entry.0, entry.1))).ok()?)
     } else {
@@ -121,5 +126,5 @@ fn factor(size: usize, entries: &Entries) -> Option<Lu<f64>> {
     // A right-hand side of each row's own size, in no particular direction, reveals a tiny pivot: the solution is then huge.
     probe.iter_mut().enumerate().for_each(|(i, size)| *size *= irregular(i));
     lu.solve(&mut probe);
-    (dot(&probe, &probe) <= size as f64 * MAX_CONDITION.powi(2)).then_some(lu)
+    (dot(&probe, &probe) <= size as f64 * max_condition.powi(2)).then_some(lu)
 }

@@ -33,6 +33,12 @@ impl Workspace {
         std::array::from_fn(|_| self.take_of(length))
     }
 
+    /// Makes sure of so many spare vectors of this length, so that work which is seldom needed allocates nothing later.
+    pub fn stock(&mut self, length: usize, count: usize) {
+        let spare = self.spare.iter().filter(|vector| vector.len() == length).count();
+        self.spare.extend((spare..count).map(|_| vec![0.0; length]));
+    }
+
     pub fn filled(&mut self, value: f64) -> Vec<f64> {
         let mut vector = self.take();
         vector.fill(value);

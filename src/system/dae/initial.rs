@@ -14,6 +14,8 @@ const FIXED_STEP_VIOLATION: f64 = 1e-6;
 const MIN_VIOLATION: f64 = 1e-9;
 /// M is compared with its value this fraction of max(|t|, 1) later.
 const LATER: f64 = 1e-3;
+/// The ranks of two matrices are compared only if their entries are this accurate.
+const MAX_NOISE_OF_MASS: f64 = 1e-9;
 /// The constraints are followed along y′ for this fraction of the time in which the state changes by its own size.
 const DRIFT_TIME: f64 = 1e-6;
 /// A drift below this fraction of the constraint's terms may be their round-off.
@@ -63,11 +65,14 @@ fn allowed_violation(equation: &Equation) -> f64 {
     weights.map_or(FIXED_STEP_VIOLATION, |weights| weights.loosest().max(MIN_VIOLATION))
 }
 
-/// Whether M has a higher rank at (t, y) than at the initial state. `None` if it cannot be evaluated.
+/// Whether M has a higher rank at (t, y) than at the initial state. `None` if it cannot be evaluated accurately.
 fn gains_rank(cx: &mut Context, t: f64, y: &[f64]) -> Option<bool> {
     let mass = &cx.solvers.mass;
     let mut matrix = mass.matrix()?.clone();
     assembly::mass(&mut cx.host, mass.point(t, y), &Colouring::new(&matrix), &mut matrix).ok()?;
+    if matrix.noise.max(mass.matrix()?.noise) > MAX_NOISE_OF_MASS {
+        return None;
+    }
     let there = MassFactors::new(&matrix, cx.host.equation.dirichlet_unknowns()).ok()?;
     Some(there.kernel().dimension() < mass.factors()?.kernel().dimension())
 }

@@ -5,7 +5,9 @@
 
 use super::assembly::{add_differences, scale_near_zero, ydot_difference};
 use crate::error::{Outcome, may_retry};
-use crate::linalg::{Colouring, Difference, Matrix, Reduce, all_finite, axpy, irregular, lagrange, norm1};
+use crate::linalg::{
+    Colouring, Difference, Matrix, Reduce, all_finite, axpy, irregular, lagrange, norm1, scaled,
+};
 use crate::system::{Host, Index, Point};
 use crate::tableau::Part;
 
@@ -139,6 +141,13 @@ impl Search<'_> {
         if host.equation.index == Index::Zero || !self.follow(host, &CENTRAL, &mut best)? {
             self.follow(host, &FORWARD, &mut best)?;
         }
+        // Only the rank of a DAE's matrix is in question.
+        let meaningful = self.mismatches.iter().copied().filter(|&mismatch| mismatch < MEANINGLESS_MISMATCH);
+        self.matrix.noise = if host.equation.index == Index::Zero {
+            0.0
+        } else {
+            meaningful.fold(CENTRAL.tolerance, f64::max)
+        };
         self.matrix.values.copy_from_slice(&best);
         host.work.give([best]);
         Ok(())
@@ -167,8 +176,9 @@ impl Search<'_> {
     /// Takes both formulas with increments that are a `factor` wider than the first ones, and keeps each value that is
     /// better than the `best`. Returns whether going further that way may still help an entry.
     fn attempt(&mut self, host: &mut Host, rule: &Rule, factor: f64, best: &mut [f64]) -> Outcome<bool> {
-        let mut values = host.work.take_many::<2>(best.len());
-        for (formula, values) in rule.formulas.iter().zip(&mut values) {
+        let mut work = host.work.take_many::<3>(best.len());
+        let [values @ .., round_off] = &mut work;
+        for (formula, values) in rule.formulas.iter().zip(&mut *values) {
             values.fill(0.0);
             for (k, multiple) in formula.iter().enumerate() {
                 let increment = multiple * rule.increment * factor;
@@ -176,6 +186,8 @@ impl Search<'_> {
                 axpy(lagrange::weight(formula, k, 0.0), &self.matrix.values, values);
             }
         }
+        // The last quotient is the widest. The formulas may agree by chance, but not beyond its round-off.
+        scaled(f64::EPSILON, &self.matrix.values, round_off);
         let mut is_promising = false;
         for (k, (best, least)) in best.iter_mut().zip(&mut self.mismatches).enumerate() {
             let (value, other) = (values[0][k], values[1][k]);
@@ -184,7 +196,8 @@ impl Search<'_> {
             }
             let has_trace = value != 0.0 || other != 0.0;
             // Where a value is not finite, the mismatch is the greatest there can be.
-            let mismatch = ((value - other).abs() / value.abs().max(other.abs())).min(2.0);
+            let mismatch =
+                (((value - other).abs() + round_off[k].abs()) / value.abs().max(other.abs())).min(2.0);
             if has_trace && mismatch < least.min(MEANINGLESS_MISMATCH) {
                 (*best, *least) = (value, mismatch);
                 is_promising |= mismatch > rule.tolerance;
@@ -201,7 +214,7 @@ impl Search<'_> {
                 }
             }
         }
-        host.work.give(values);
+        host.work.give(work);
         Ok(is_promising)
     }
 

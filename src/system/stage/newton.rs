@@ -12,6 +12,9 @@ use crate::system::newton::{
 use crate::system::{Host, Index, Point, UnknownIndices};
 use crate::tableau::Part;
 
+/// The work vectors of an iteration while it probes its Jacobian.
+const PROBING_VECTORS: usize = 7;
+
 /// Equations for one or more stage values, which lie one after another. Dirichlet entries never change.
 pub(super) trait StageEquations {
     fn part(&self) -> Part;
@@ -116,6 +119,9 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
         iterates::confine_guess(self.host, self.norm.last_state, y);
         let mut guess = self.host.work.copy_of(y);
         let age = self.jacobian.age(self.equations.part());
+        if age == Age::Invalid {
+            self.host.work.stock(y.len(), PROBING_VECTORS);
+        }
         let mut outcome = self.simplified(age, &guess, y);
         // A fresh Jacobian may be from the wild guess of another stage or attempt, unless it is that of the state.
         let is_best = age == Age::Invalid
