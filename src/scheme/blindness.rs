@@ -5,11 +5,13 @@
 //! for some x it is next to nothing beside the error, as it is before the first stage and after the last.
 
 use super::{Method, TimeIntegrationScheme};
-use crate::stepper::ABSCISSA_ROUND_OFF;
 use crate::tableau::{Input, RosenbrockTableau, Tableau};
 
 /// An estimate is blind below this fraction of the error. That of Dormand and Prince falls to about 0.005.
 const BLIND_BELOW: f64 = 1e-3;
+
+/// Abscissae that are closer than this differ only in how they were printed.
+const MIN_GAP: f64 = 1e-9;
 
 /// The abscissae and weights of a quadrature rule.
 type Rule = Vec<(f64, f64)>;
@@ -64,7 +66,7 @@ fn is_blind(step: &Rule, estimate: Option<Rule>) -> bool {
     edges.sort_by(f64::total_cmp);
     let beyond =
         |rule: &Rule, x: f64| rule.iter().filter(|(c, _)| *c > x).map(|(_, weight)| weight).sum::<f64>();
-    edges.windows(2).filter(|gap| gap[1] - gap[0] > ABSCISSA_ROUND_OFF).any(|gap| {
+    edges.windows(2).filter(|gap| gap[1] - gap[0] > MIN_GAP).any(|gap| {
         let x = 0.5 * (gap[0] + gap[1]);
         let error = (beyond(step, x) - (1.0 - x)).abs() + 0.5 * (gap[1] - gap[0]);
         beyond(&estimate, x).abs() < BLIND_BELOW * error
