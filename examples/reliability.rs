@@ -100,10 +100,11 @@ fn main() -> ExitCode {
     if sweep.trace {
         print_problem(sweep.seeds.start);
     }
-    let records = sweep.run();
-    for record in records.iter().filter(|record| sweep.trace || (list_failures && record.failed())) {
-        println!("{}", record.describe());
-    }
+    let records = sweep.run(|record| {
+        if sweep.trace || (list_failures && record.failed()) {
+            println!("{}", record.describe());
+        }
+    });
     if records.is_empty() {
         println!("Every such run is left out, or refused by its scheme.");
     } else if !sweep.trace {

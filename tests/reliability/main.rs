@@ -23,7 +23,7 @@ fn named(name: &str) -> Entrant {
 #[test]
 fn the_recommended_schemes_are_never_wrong_and_never_give_up() {
     let sweep = sample(1000, entrants().into_iter().filter(|entrant| entrant.recommended).collect());
-    let records = sweep.run();
+    let records = sweep.run(|_| {});
     assert_eq!(records.len(), 1000);
     assert!(!records.iter().any(|record| record.failed()), "{}", report(&records));
 }
@@ -32,7 +32,7 @@ fn the_recommended_schemes_are_never_wrong_and_never_give_up() {
 fn the_first_choices_for_error_control_solve_a_sample_of_every_kind() {
     for name in ["rk:5ts", "rk:5dp", "arkimex:4", "RODAS5P", "bdf::5", "RadauIIA(3)"] {
         let sweep = sample(250, vec![named(name)]);
-        let records = sweep.run();
+        let records = sweep.run(|_| {});
         // An explicit scheme is spared the stiff problems and the DAEs.
         assert!(records.len() > 50, "{name}: {} runs", records.len());
         assert!(!records.iter().any(|record| record.failed()), "{}", report(&records));
@@ -43,7 +43,7 @@ fn the_first_choices_for_error_control_solve_a_sample_of_every_kind() {
 fn the_recommended_schemes_solve_the_smooth_problems() {
     let recommended = entrants().into_iter().filter(|entrant| entrant.recommended).collect();
     let sweep = Sweep { kind: Some(Kind::Smooth), ..sample(2000, recommended) };
-    let records = sweep.run();
+    let records = sweep.run(|_| {});
     assert_eq!(records.len(), 200);
     assert!(!records.iter().any(|record| record.failed()), "{}", report(&records));
 }
@@ -68,10 +68,10 @@ fn a_run_that_misses_the_exact_solution_or_an_event_is_found_wrong() {
 #[test]
 fn a_run_repeats_alone_from_its_seed_scheme_and_tolerance() {
     let sweep = sample(20, vec![named("rk:5dp"), named("RODAS5P")]);
-    for record in sweep.run() {
+    for record in sweep.run(|_| {}) {
         let (seeds, tolerance) = (record.seed..record.seed + 1, Some(record.tolerance));
         let alone = Sweep { seeds, tolerance, ..sample(0, vec![named(&record.entrant.name)]) };
-        assert_eq!(alone.run()[0].describe(), record.describe());
+        assert_eq!(alone.run(|_| {})[0].describe(), record.describe());
     }
 }
 

@@ -47,14 +47,16 @@ pub struct Record<'a> {
 }
 
 impl Sweep {
-    /// Runs on all cores. The records are in the order of their seeds, and do not depend on the number of cores.
-    pub fn run(&self) -> Vec<Record<'_>> {
+    /// Runs on all cores, and shows each record to `watch` as soon as it is made. The records that it returns are in the
+    /// order of their seeds, and do not depend on the number of cores.
+    pub fn run(&self, watch: impl Fn(&Record) + Sync) -> Vec<Record<'_>> {
         let next = AtomicU64::new(self.seeds.start);
         let work = || -> Vec<Record<'_>> {
             std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
                 .take_while(|seed| self.seeds.contains(seed))
                 .filter(|&seed| self.kind.is_none_or(|kind| kind == Kind::of(seed)))
                 .filter_map(|seed| self.run_seed(seed))
+                .inspect(&watch)
                 .collect()
         };
         let cores = thread::available_parallelism().map_or(1, usize::from);
