@@ -60,6 +60,8 @@ pub struct Integrator {
     /// Output times between these two were served by a step that has been taken back, and is being retried.
     served_before_retry: Option<(f64, f64)>,
     sampled: Vec<f64>,
+    /// The final time of the last step, if the integration was still running after it.
+    running_to: Option<f64>,
 }
 
 impl Integrator {
@@ -88,6 +90,7 @@ impl Integrator {
             served: None,
             served_before_retry: None,
             sampled: Vec::new(),
+            running_to: None,
         })
     }
 
@@ -109,6 +112,7 @@ impl Integrator {
         self.watchdog = Watchdog::default();
         self.served = None;
         self.served_before_retry = None;
+        self.running_to = None;
         Ok(())
     }
 
@@ -154,11 +158,39 @@ impl Integrator {
         end: f64,
         operators: &mut O,
         hooks: &mut dyn Hooks<O>,
+        watch: Option<Watch<O>>,
+    ) -> Result<Progress> {
+        let running_to = self.running_to.take();
+        let checked = if end.is_finite() {
+            Ok(())
+        } else {
+            Err(Error::invalid("final time", format!("{end} is not finite")))
+        };
+        match (checked, running_to) {
+            (checked, _) if !self.solution.equation().is_distributed() => checked?,
+            (checked, None) => self.solution.agree(checked, operators)?,
+            (Ok(()), Some(_)) => {}
+            (Err(error), Some(earlier_end)) => {
+                // The other ranks spend no sum on the final time while they are under way. So this one goes on with
+                // them until the next sum, which fails on all.
+                self.solution.defer_refusal(&error, operators);
+                _ = Progress::repeat(|| self.accepted_step(earlier_end, operators, hooks, None));
+                return Err(error);
+            }
+        }
+        let progress = self.accepted_step(end, operators, hooks, watch)?;
+        self.running_to = (progress == Progress::Running).then_some(end);
+        Ok(progress)
+    }
+
+    /// [`try_step`](Self::try_step) until a step is not taken back.
+    fn accepted_step<O: Operators>(
+        &mut self,
+        end: f64,
+        operators: &mut O,
+        hooks: &mut dyn Hooks<O>,
         mut watch: Option<Watch<O>>,
     ) -> Result<Progress> {
-        if !end.is_finite() {
-            return Err(Error::invalid("final time", format!("{end} is not finite")));
-        }
         loop {
             let watch = watch.as_mut().map(|watch| &mut **watch as Watch<O>);
             if let Some(progress) = self.try_step(end, operators, hooks, watch)? {

@@ -45,6 +45,8 @@ pub struct Solution {
     has_controlled_history: bool,
     /// Whether the ranks compare failures at the end of a fixed step.
     shares_failures: bool,
+    /// The last step that passed the checks of [`step`](Self::step).
+    last_valid_step: Option<f64>,
     estimator: Estimator,
     dense: Option<Box<DenseOutput>>,
     /// The ratio of the ladder from which an integrator takes the steps, if it has one.
@@ -81,6 +83,7 @@ impl Solution {
             needs_reinit: false,
             has_controlled_history: false,
             shares_failures: !options.waive_failure_check,
+            last_valid_step: None,
             estimator: Estimator::new(scheme),
             dense: None,
             ladder_ratio: None,
@@ -118,7 +121,15 @@ impl Solution {
     /// A step with checks before it, or work between its attempt and its acceptance.
     #[inline(never)]
     fn checked_step(&mut self, dt: f64, operators: &mut dyn Operators) -> Result<()> {
-        self.validate(dt, operators)?;
+        if let Err(error) = self.validate(dt, operators) {
+            return Err(self.share_refused_step(error, operators));
+        }
+        self.last_valid_step = Some(dt);
+        self.attempt_and_accept(dt, operators)
+    }
+
+    #[inline]
+    fn attempt_and_accept(&mut self, dt: f64, operators: &mut dyn Operators) -> Result<()> {
         self.set_mode(StepMode::Fixed, operators)?;
         let end = self.clock.after(dt);
         let span = Span { h: dt, start: self.clock.time(), end: end.time() };

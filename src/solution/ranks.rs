@@ -1,12 +1,14 @@
 //! What the ranks settle between steps, so that none goes on alone.
 
 use super::Solution;
-use crate::error::{Error, Outcome, Result};
+use crate::error::{Cause, Error, OperatorError, Outcome, Result};
 use crate::linalg::Reduce;
 use crate::operators::Operators;
 use crate::system::Span;
 
 const BITS: usize = u64::BITS as usize;
+/// A rank that has no valid step attempts this one, times the time if that is above 1.
+const STAND_IN_STEP: f64 = 1e-6;
 
 impl Solution {
     /// Sums `values` over all ranks.
@@ -27,6 +29,24 @@ impl Solution {
             return Err(Error::invalid("input", "it was refused on another rank").into());
         }
         Ok(value)
+    }
+
+    /// Makes the next sum fail on all ranks, since this one has refused its input for this `error`.
+    pub(crate) fn defer_refusal(&mut self, error: &Error, operators: &mut dyn Operators) {
+        let cause = Cause::Operator { operator: "input", error: OperatorError::fatal(error.to_string()) };
+        _ = self.state_and_context(operators).1.host.fail_locally(cause);
+    }
+
+    /// Tells the other ranks of the `error` in this one's step, and returns it. They may be waiting inside an operator, so
+    /// this rank attempts a step too, which fails on all at its first sum.
+    #[cold]
+    pub(super) fn share_refused_step(&mut self, error: Error, operators: &mut dyn Operators) -> Error {
+        if self.equation().is_distributed() && self.validate_operators(operators).is_ok() {
+            let dt = self.last_valid_step.unwrap_or(STAND_IN_STEP * self.time().abs().max(1.0));
+            self.defer_refusal(&error, operators);
+            _ = self.attempt_and_accept(dt, operators);
+        }
+        error
     }
 
     /// The least of the ranks' numbers. That takes one sum where all are equal, and about log₂(ranks) otherwise.

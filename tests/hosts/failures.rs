@@ -373,6 +373,41 @@ fn bad_input_to_a_running_solution_leaves_the_ranks_in_step() {
 }
 
 #[test]
+fn a_bad_step_or_final_time_on_one_rank_fails_on_all() {
+    for scheme in sample(5) {
+        for (form, adaptive) in [(Form::Solve, false), (Form::Solve, true), (Form::Krylov, false)] {
+            on_ranks(&format!("{scheme} {form:?} {adaptive}"), &[4, 0, 3], |rank| {
+                let (mut chain, is_odd) = (Chain::new(rank, form), rank.index == 2);
+                let own = |good: f64, bad: f64| if is_odd { bad } else { good };
+                let mut options = chain.options();
+                if adaptive {
+                    options = options.tolerances(Tolerances::new(1e-3, 1e-3));
+                }
+                let Ok(mut solution) =
+                    Solution::with_options(scheme, 0.0, chain.state(), options, &mut chain)
+                else {
+                    return;
+                };
+                for (steps, bad) in [(0, f64::NAN), (1, 0.0), (2, f64::INFINITY)] {
+                    let error = solution.step(own(0.01, bad), &mut chain).unwrap_err();
+                    assert_eq!((matches!(error, Error::Invalid { .. }), solution.steps()), (is_odd, steps));
+                    solution.step(0.01, &mut chain).unwrap();
+                }
+                let mut integrator =
+                    Integrator::new(solution, Control::new().step(0.01).max_step(0.01)).unwrap();
+                // The first call begins a run, and the second comes in the middle of one.
+                for steps in [3, 4] {
+                    assert!(integrator.step(own(0.08, f64::NAN), &mut chain, &mut ()).is_err());
+                    assert_eq!(integrator.solution().steps(), steps);
+                    integrator.step(0.08, &mut chain, &mut ()).unwrap();
+                }
+                integrator.run(0.08, &mut chain).unwrap();
+            });
+        }
+    }
+}
+
+#[test]
 fn checkpoints_of_different_times_are_refused() {
     on_ranks("mixed checkpoints", &[4, 0, 3], |rank| {
         let mut chain = Chain::new(rank, Form::Solve);
