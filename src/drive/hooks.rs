@@ -126,6 +126,29 @@ pub trait Hooks<O> {
         Err(OperatorError::fatal("it is needed with `levels` but not implemented"))
     }
 
+    /// Whether the event `index` only records its time: its handler answers `Continue`, and changes neither the state nor
+    /// any indicator. With [`selected_indicators`](Self::selected_indicators), n such events then cost about n log n.
+    /// With many ranks the answer must be the same on all.
+    fn only_records(&self, index: usize) -> bool {
+        false
+    }
+
+    /// [`try_indicators`](Self::try_indicators), or with levels [`level_functions`](Self::level_functions), where only the
+    /// `selected` entries of `out` are needed. By default it writes all. It is called only if there are many events.
+    fn selected_indicators(
+        &mut self,
+        operators: &mut O,
+        t: f64,
+        y: &[f64],
+        selected: &[usize],
+        out: &mut [f64],
+    ) -> OperatorResult {
+        if self.levels().is_some() {
+            return self.level_functions(operators, t, y, out);
+        }
+        self.try_indicators(operators, t, y, out)
+    }
+
     /// Handles the event `index`. Simultaneous events are handled in the order of their indices.
     fn handle(&mut self, operators: &mut O, index: usize, t: f64, y: &mut [f64]) -> Action {
         Action::Continue

@@ -90,7 +90,7 @@ pub enum SampleKind {
     Step,
     /// The time is one of `<OUTPUTTIMES>`.
     OutputTime,
-    /// An event is about to change the state.
+    /// An event, or several simultaneous ones, are about to change the state.
     BeforeEvent,
 }
 

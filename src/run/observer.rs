@@ -122,6 +122,21 @@ impl<M: Model> Hooks<M> for Observer<M> {
         self.events.level_functions(model, t, y, out)
     }
 
+    fn only_records(&self, index: usize) -> bool {
+        self.events.only_records(index)
+    }
+
+    fn selected_indicators(
+        &mut self,
+        model: &mut M,
+        t: f64,
+        y: &[f64],
+        selected: &[usize],
+        out: &mut [f64],
+    ) -> OperatorResult {
+        self.events.selected_indicators(model, t, y, selected, out)
+    }
+
     fn indicator_derivatives(
         &mut self,
         model: &mut M,
@@ -143,6 +158,10 @@ impl<M: Model> Hooks<M> for Observer<M> {
     }
 
     fn handle(&mut self, model: &mut M, index: usize, t: f64, y: &mut [f64]) -> Action {
+        // Simultaneous events share one sample, from before the first of them.
+        if self.held.last() == Some(&(SampleKind::BeforeEvent, t)) || self.events.only_records(index) {
+            return self.events.handle(model, index, t, y);
+        }
         let length = self.states.len();
         self.states.extend_from_slice(y);
         let action = self.events.handle(model, index, t, y);

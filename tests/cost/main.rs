@@ -1,6 +1,7 @@
 //! Memory and counts of operations grow as the job does: in the unknowns, the parameters and the events.
 
 mod counting;
+mod crowds;
 mod events;
 mod matrices;
 mod parameters;

@@ -7,7 +7,7 @@ use crate::drive::Action;
 use crate::drive::heading::resolution;
 use crate::drive::run::{Run, hook_failure};
 use crate::error::{Cause, Outcome, fail};
-use crate::linalg::norm_max;
+use crate::linalg::{all_finite, norm_max};
 use crate::operators::Operators;
 use crate::solution::Sampling;
 
@@ -137,7 +137,9 @@ fn call_handlers<O: Operators>(run: &mut Run<O>, events: &[usize], time: f64) ->
             Err(error) => run.fail_locally(hook_failure("handle", error))?,
         }
         let is_spoilt = |(new, old): (&f64, &f64)| !new.is_finite() && old.is_finite();
-        if let Some(place) = run.sampled.iter().zip(&before).position(is_spoilt) {
+        if !all_finite(run.sampled)
+            && let Some(place) = run.sampled.iter().zip(&before).position(is_spoilt)
+        {
             let unknown = run.solution.equation().unknown(place);
             run.sampled.copy_from_slice(&before);
             run.fail_locally(Cause::NonFiniteEvent { index, unknown })?;

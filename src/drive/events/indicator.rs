@@ -11,6 +11,8 @@ pub(super) struct Indicator {
     pub value: f64,
     /// Its mean slope over the last piece that was scanned.
     pub slope: f64,
+    /// The length of that piece, without its sign. Each step starts with the same for all, so it is not saved.
+    pub piece: f64,
     /// The side of zero that it is on, ±1; 0 while it has yet to leave a zero.
     pub side: f64,
     /// Values up to this size count as zero while it has no side.
@@ -42,6 +44,7 @@ impl Indicator {
             event: self.event,
             value,
             slope: self.slope,
+            piece: self.piece,
             band,
             crossed_to: -self.side,
             fired_at: time,
@@ -83,6 +86,19 @@ impl Indicator {
     pub fn load(event: usize, decoder: &mut dyn Decoder) -> Result<Self, Damaged> {
         let [value, side, band, crossed_to, fired_at, fired_in_step, slope] = decoder.array()?;
         let (rebounded, chatters) = (decoder.flag()?, decoder.flag()?);
-        Ok(Self { event, value, slope, side, band, crossed_to, fired_at, fired_in_step, rebounded, chatters })
+        let piece = 0.0;
+        Ok(Self {
+            event,
+            value,
+            slope,
+            piece,
+            side,
+            band,
+            crossed_to,
+            fired_at,
+            fired_in_step,
+            rebounded,
+            chatters,
+        })
     }
 }

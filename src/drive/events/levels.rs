@@ -25,6 +25,12 @@ impl Level {
     pub fn negated(self) -> Self {
         Self { sign: -self.sign, ..self }
     }
+
+    /// The indicator, where its function has this value.
+    pub(super) fn indicator(self, function: f64) -> f64 {
+        // Adding zero turns −0 into 0.
+        self.sign * (function - self.value) + 0.0
+    }
 }
 
 /// A [`Level`] for each event, sorted so that an integrator need only watch those nearest to each function's value.
@@ -121,9 +127,8 @@ impl Levels {
 
     /// The indicator of an event, from the values of the `functions`.
     pub(crate) fn indicator(&self, event: usize, functions: &[f64]) -> f64 {
-        let Level { function, value, sign } = self.of_event(event).0;
-        // Adding zero turns −0 into 0.
-        sign * (functions[function] - value) + 0.0
+        let level = self.of_event(event).0;
+        level.indicator(functions[level.function])
     }
 
     pub(super) fn event_count(&self) -> usize {

@@ -4,12 +4,14 @@
 //! very few steps. So a controlled step is first scanned, in pieces that resolve the indicators. In a piece where one
 //! changes its sign, the earliest zero is bracketed down to round-off, and `firing` calls the handlers there.
 
+mod crowd;
 mod firing;
 mod indicator;
 mod levels;
 mod probes;
 mod records;
 mod scan;
+mod selection;
 mod special;
 mod windows;
 
@@ -18,6 +20,7 @@ pub use records::EventRecord;
 
 use std::collections::BTreeSet;
 
+use self::crowd::Piece;
 use self::indicator::Indicator;
 use self::records::EventLog;
 use self::scan::Scan;
@@ -43,6 +46,9 @@ const SIMULTANEOUS: f64 = 8.0;
 const BISECT_EVERY: usize = 8;
 const MAX_ITERATIONS: usize = 50 * BISECT_EVERY;
 
+/// Fewer indicators than this cost less when all are evaluated together.
+const MANY_INDICATORS: usize = 32;
+
 /// The places in [`RootFinder::values`]: the two ends of a bracket, and a trial point.
 const LOW: usize = 0;
 const HIGH: usize = 1;
@@ -57,6 +63,10 @@ pub(crate) struct RootFinder {
     /// Those that are watched, in their order: all, unless the host gives [`Levels`].
     indicators: Vec<Indicator>,
     guards: Vec<Guard>,
+    /// Some that are watched have been [parked](selection), and are not among the `indicators`.
+    has_parked: bool,
+    /// The positions of the host's values that the others need.
+    selected: Vec<usize>,
     /// The time at which they were last evaluated.
     time: f64,
     /// The length of the last piece that was scanned; zero if there is none.
@@ -67,7 +77,7 @@ pub(crate) struct RootFinder {
     handled: Vec<Indicator>,
     /// Each holds one for each watched indicator.
     values: [Vec<f64>; 3],
-    /// The last values of the functions that have levels.
+    /// The last values of the functions that have levels, or while some indicators are parked, of the host's own.
     functions: Vec<f64>,
     /// The values at the end of the step; empty unless they are known.
     end_values: Vec<f64>,
@@ -159,13 +169,38 @@ impl RootFinder {
         {
             return Ok(Some(action));
         }
-        let mut low = 0.0;
+        for indicator in &mut self.indicators {
+            indicator.piece = self.last_piece.abs();
+        }
+        self.handle_range(run, 0.0, last)
+    }
+
+    /// Handles the events between the fractions `low` and `last` of the step, piece by piece.
+    fn handle_range<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        mut low: f64,
+        last: f64,
+    ) -> Outcome<Option<Action>> {
         while low < last {
-            self.centre_windows(run.hooks.levels());
-            let high = if run.solution.is_adaptive() {
-                self.scan(run, low, last)?
-            } else {
-                self.defined_piece(run, low, last)?
+            if !self.has_parked {
+                self.centre_windows(run.hooks.levels());
+            }
+            let is_crowded = self.is_crowded(run);
+            let piece =
+                if is_crowded { self.choose_piece(run, low, last)? } else { Piece::Shared { end: last } };
+            let high = match piece {
+                Piece::Parked { end, is_busy } => {
+                    if let Some(action) = self.handle_busy(run, (low, end), &is_busy)? {
+                        return Ok(Some(action));
+                    }
+                    low = end;
+                    continue;
+                }
+                Piece::Shared { end } if run.solution.is_adaptive() => {
+                    self.scan(run, low, end, is_crowded)?
+                }
+                Piece::Shared { end } => self.defined_piece(run, low, end)?,
             };
             if let Some(action) = self.handle_between(run, low, high)? {
                 return Ok(Some(action));
@@ -198,6 +233,18 @@ impl RootFinder {
 
     /// Evaluates the indicators at the time `t` on the sampled state. Returns the first event whose indicator is NaN.
     fn measure<O: Operators>(&mut self, run: &mut Run<O>, t: f64, place: usize) -> Outcome<Option<usize>> {
+        if self.has_parked {
+            self.measure_selected(run, t, place)?;
+        } else {
+            self.measure_all(run, t, place)?;
+        }
+        Ok(self.values[place]
+            .iter()
+            .position(|value| value.is_nan())
+            .map(|index| self.indicators[index].event))
+    }
+
+    fn measure_all<O: Operators>(&mut self, run: &mut Run<O>, t: f64, place: usize) -> Outcome {
         let (values, functions) = (&mut self.values[place], &mut self.functions);
         let (result, out) = if let Some(levels) = run.hooks.levels() {
             functions.resize(levels.functions(), 0.0);
@@ -214,7 +261,7 @@ impl RootFinder {
                 *value = levels.indicator(indicator.event, functions);
             }
         }
-        Ok(values.iter().position(|value| value.is_nan()).map(|index| self.indicators[index].event))
+        Ok(())
     }
 
     /// Samples the state at the fraction `theta` of the step, and [measures](Self::measure) the indicators there.
@@ -358,7 +405,13 @@ impl RootFinder {
     }
 
     /// Narrows a bracket on the earliest zero by the Illinois method, down to round-off. Returns its far end.
-    fn locate<O: Operators>(&mut self, run: &mut Run<O>, low: f64, high: f64, how: Sampling) -> Outcome<f64> {
+    fn narrow_bracket<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        low: f64,
+        high: f64,
+        how: Sampling,
+    ) -> Outcome<f64> {
         self.start_bracket();
         let mut ends = [low, high];
         // The weight of the low end in the secant. An end that stays put twice has its weight halved.

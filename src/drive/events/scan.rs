@@ -3,7 +3,8 @@
 //! The pieces are the indicators' own steps. Each is tested against the straight line through the two values before it,
 //! halved if the miss could hide a zero, and at most doubled after it passes. They run on from one step into the next.
 
-use super::{LOW, RootFinder, TRIAL, round_off};
+use super::indicator::Indicator;
+use super::{LOW, MANY_INDICATORS, RootFinder, TRIAL, round_off};
 use crate::drive::run::Run;
 use crate::error::{Outcome, may_retry};
 use crate::operators::Operators;
@@ -17,7 +18,7 @@ const MIN_PIECE_RESOLUTIONS: f64 = 16.0;
 const FLOOR_GROWTH: f64 = 4.0;
 const MAX_FLOOR: f64 = 1.0 / 1024.0;
 /// A piece is at most this many times the one before, so that it cannot span a period by chance.
-const MAX_PIECE_GROWTH: f64 = 2.0;
+pub(super) const MAX_PIECE_GROWTH: f64 = 2.0;
 /// A piece is halved if this many times an indicator's bend could reach zero.
 const BEND_SAFETY: f64 = 4.0;
 /// The same for its miss of the straight line, which for a sawtooth is the whole tooth however short the piece.
@@ -38,6 +39,10 @@ const FIRST_APPROACH: f64 = 0.25;
 const FIRST_FLAT: f64 = 1e-6;
 /// Below this fraction of that change, the sign of one that starts at zero may be the error of the dense output.
 const FIRST_SIGN: f64 = 1e-7;
+/// Of many indicators, one is sampled no further once its change has shrunk as the samples' distance has, to this fraction
+/// and so many times in a row. An oscillation does that by chance less than once in a million starts.
+const FIRST_STRAIGHT: f64 = 0.02;
+const FIRST_STRAIGHT_SAMPLES: u32 = 3;
 /// The indicators hold a step to this many pieces, so that monitors and the budget of steps keep pace with the work.
 const MAX_PIECES: usize = 4096;
 
@@ -51,6 +56,40 @@ pub(super) struct Scan {
     covered: f64,
 }
 
+/// What the samples for a first piece have shown of one indicator.
+#[derive(Clone, Copy, Debug, Default)]
+struct Seen {
+    /// Its largest change from the start, and the latest.
+    largest: f64,
+    latest: f64,
+    /// The last sign that it showed.
+    sign: f64,
+    /// The latest samples that lay on one straight line with the start.
+    straight: u32,
+}
+
+impl Scan {
+    /// Counts a piece that has passed, and lasts `length`.
+    pub fn count_piece(&mut self, length: f64) {
+        self.pieces += 1;
+        self.covered += length.abs();
+    }
+}
+
+impl Indicator {
+    /// Whether, between these values, it strays so far from its last slope that it may have turned round and reached
+    /// zero. The piece lasts `length`, and the one before it `last_piece`, which has no sign.
+    #[inline]
+    pub(super) fn may_hide_zero(&self, [from, to]: [f64; 2], length: f64, last_piece: f64) -> bool {
+        let safety = (BEND_SAFETY * length.abs() / (length.abs() + last_piece)).max(MISS_SAFETY);
+        let miss = (to - from - self.slope * length).abs();
+        let is_at_zero = self.side == 0.0 && from.abs().max(to.abs()) <= self.band;
+        let change = (to - from).abs();
+        let rushes = from * to > 0.0 && from.abs() > MAX_APPROACH * to.abs() && miss > STRAIGHT * change;
+        !is_at_zero && (rushes || safety * miss > change.max(from.abs().min(to.abs())))
+    }
+}
+
 impl RootFinder {
     /// The longest step that should follow the one that was scanned, if the indicators limit it.
     pub fn step_limit(&self) -> Option<f64> {
@@ -59,8 +98,15 @@ impl RootFinder {
     }
 
     /// Goes from the fraction `low` of the step towards `last` in pieces that resolve the indicators. Returns the
-    /// end of the first piece in which one changes its sign, or of the last before a guard, or else `last`.
-    pub(super) fn scan<O: Operators>(&mut self, run: &mut Run<O>, low: f64, last: f64) -> Outcome<f64> {
+    /// end of the first piece in which one changes its sign, or of the last before a guard, or else `last`. It may
+    /// be told to take only `one_piece`.
+    pub(super) fn scan<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        low: f64,
+        last: f64,
+        one_piece: bool,
+    ) -> Outcome<f64> {
         let h = run.solution.time() - run.solution.time_at(0.0);
         let min_piece = (MIN_PIECE_RESOLUTIONS * round_off(run)).max(MIN_PIECE);
         self.start_scan();
@@ -99,7 +145,7 @@ impl RootFinder {
             } else if (to - from) * MAX_FLOOR > floor {
                 self.scan.floor = 0.0;
             }
-            if self.pass_piece(length) {
+            if self.pass_piece(length) || one_piece {
                 return Ok(to);
             }
             piece = growth * (to - from);
@@ -119,19 +165,20 @@ impl RootFinder {
     /// The indicators are sampled ever nearer to the start. Their changes stay of one size while the samples lie a period
     /// or more away, and only then begin to shrink.
     fn first_piece<O: Operators>(&mut self, run: &mut Run<O>, min_piece: f64) -> Outcome<f64> {
-        // For each indicator, its largest change so far, and the last sign that it showed.
-        let mut seen = vec![(0.0_f64, 0.0_f64); self.indicators.len()];
+        let mut seen = vec![Seen::default(); self.indicators.len()];
+        let mut places: Vec<usize> = (0..seen.len()).collect();
         let mut theta = FIRST_PIECES.0;
         let mut piece = theta;
         let mut is_flat = false;
-        while theta > FIRST_PIECES.1.max(min_piece) {
-            let outcome = self.evaluate_or_nan(run, theta, Sampling::Interpolated, TRIAL);
+        while theta > FIRST_PIECES.1.max(min_piece) && !places.is_empty() {
+            let outcome = self.evaluate_some(run, theta, &places);
             // The stage equations of a very short repeated step are badly conditioned.
             if may_retry(&outcome) {
                 break;
             }
             let mut is_too_long = outcome?.is_some();
-            for (index, (largest, sign)) in seen.iter_mut().enumerate() {
+            for &index in &places {
+                let Seen { largest, latest, sign, straight } = &mut seen[index];
                 let (start, sample) = (self.values[LOW][index], self.values[TRIAL][index]);
                 let (indicator, change) = (&self.indicators[index], (sample - start).abs());
                 if !change.is_finite() {
@@ -140,7 +187,14 @@ impl RootFinder {
                 *largest = largest.max(change);
                 is_too_long |= change > FIRST_CHANGE * *largest;
                 if indicator.side != 0.0 {
-                    is_too_long |= change > FIRST_APPROACH * start.abs();
+                    let nears_zero = change > FIRST_APPROACH * start.abs();
+                    let is_straight = (FIRST_PIECE_RATIO * change - *latest).abs() < FIRST_STRAIGHT * *latest;
+                    *straight = if is_straight { *straight + 1 } else { 0 };
+                    if nears_zero {
+                        is_too_long = true;
+                        *straight = (*straight).min(FIRST_STRAIGHT_SAMPLES - 1);
+                    }
+                    *latest = change;
                     is_flat |= change == 0.0 && theta > FIRST_FLAT;
                 } else if sample.abs() > indicator.band.max(FIRST_SIGN * *largest) {
                     // One that leaves zero must not cross it again within the piece.
@@ -152,8 +206,11 @@ impl RootFinder {
             if is_too_long {
                 piece = theta;
             }
+            if seen.len() >= MANY_INDICATORS {
+                places.retain(|&place| seen[place].straight < FIRST_STRAIGHT_SAMPLES);
+            }
         }
-        for (indicator, (largest, _)) in self.indicators.iter_mut().zip(seen) {
+        for (indicator, Seen { largest, .. }) in self.indicators.iter_mut().zip(seen) {
             if indicator.side == 0.0 && indicator.crossed_to == 0.0 {
                 indicator.band = indicator.band.max(FIRST_SIGN * largest);
             }
@@ -161,17 +218,11 @@ impl RootFinder {
         Ok(if is_flat { theta } else { piece })
     }
 
-    /// Whether, on a piece that lasts `length`, an indicator strays so far from its last slope that it may have turned
-    /// round and reached zero.
+    /// Whether any indicator [may hide a zero](Indicator::may_hide_zero) in a piece that lasts `length`.
     fn may_hide_zero(&self, length: f64) -> bool {
-        let safety = (BEND_SAFETY * length / (length + self.last_piece)).max(MISS_SAFETY);
         let mut all = self.indicators.iter().zip(&self.values[LOW]).zip(&self.values[TRIAL]);
-        all.any(|((indicator, from), to)| {
-            let miss = (to - from - indicator.slope * length).abs();
-            let is_at_zero = indicator.side == 0.0 && from.abs().max(to.abs()) <= indicator.band;
-            let change = (to - from).abs();
-            let rushes = from * to > 0.0 && from.abs() > MAX_APPROACH * to.abs() && miss > STRAIGHT * change;
-            !is_at_zero && (rushes || safety * miss > change.max(from.abs().min(to.abs())))
+        all.any(|((indicator, &from), &to)| {
+            indicator.may_hide_zero([from, to], length, self.last_piece.abs())
         })
     }
 
@@ -182,6 +233,7 @@ impl RootFinder {
         for (index, indicator) in self.indicators.iter_mut().enumerate() {
             let (from, to) = (self.values[LOW][index], self.values[TRIAL][index]);
             indicator.slope = (to - from) / length;
+            indicator.piece = length.abs();
             let side = &mut self.sides[index];
             if indicator.side != 0.0 || to.abs() > indicator.band {
                 changed |= *side != 0.0 && *side * to <= 0.0;
@@ -190,8 +242,7 @@ impl RootFinder {
         }
         self.values.swap(LOW, TRIAL);
         self.last_piece = length;
-        self.scan.pieces += 1;
-        self.scan.covered += length.abs();
+        self.scan.count_piece(length);
         changed
     }
 

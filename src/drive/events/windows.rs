@@ -106,6 +106,11 @@ impl RootFinder {
         self.guards.iter().any(|guard| guard.is_passed(&self.values[place]))
     }
 
+    /// Whether a guard is among the indicators that are `chosen`.
+    pub(super) fn has_guard_among(&self, chosen: &[bool]) -> bool {
+        self.guards.iter().any(|guard| chosen[guard.place])
+    }
+
     /// Watches all of `count` events. Those that were not watched are yet to be evaluated.
     pub(super) fn watch_all(&mut self, count: usize) {
         let mut watched = std::mem::take(&mut self.indicators).into_iter().peekable();
@@ -175,5 +180,5 @@ fn beyond(guard: &Indicator, event: usize, levels: &Levels) -> Indicator {
     let (near, far) = (levels.of_event(guard.event).0, levels.of_event(event).0);
     let value = far.sign * (near.sign * guard.value + (near.value - far.value));
     let slope = far.sign * near.sign * guard.slope;
-    Indicator { event, value, slope, side: value.signum(), ..Indicator::default() }
+    Indicator { event, value, slope, piece: guard.piece, side: value.signum(), ..Indicator::default() }
 }

@@ -4,6 +4,7 @@ use super::jacobian::Jacobian;
 use super::jumps::JumpDetector;
 use super::levels::SharedFunctions;
 use super::scope::Scope;
+use super::selection::Functions;
 use super::{Result, System};
 use crate::drive::sensitivity::Quantity;
 use crate::drive::{Action, Control, Direction, Hooks, Levels};
@@ -16,7 +17,7 @@ use crate::{OperatorResult, Solution};
 #[derive(Clone, Debug)]
 pub struct Events {
     directions: Vec<Direction>,
-    pub(super) indicators: Program,
+    pub(super) indicators: Functions,
     shared: Option<SharedFunctions>,
     handlers: Vec<Handler>,
     /// For sensitivities: warns of discontinuities in the equation that these events miss.
@@ -120,7 +121,7 @@ impl Events {
         let shared = SharedFunctions::find(&mut scope.compiler, &indicators);
         Ok(Self {
             directions,
-            indicators: scope.compiler.compile(&indicators),
+            indicators: Functions::new(&mut scope.compiler, &indicators),
             shared,
             handlers,
             jumps: None,
@@ -183,7 +184,7 @@ impl Hooks<System> for Events {
     }
 
     fn indicators(&mut self, system: &mut System, t: f64, y: &[f64], out: &mut [f64]) {
-        self.indicators.eval_parts(&[&system.parameters, &[t], y], out);
+        self.indicators.together.eval_parts(&[&system.parameters, &[t], y], out);
     }
 
     fn levels(&self) -> Option<&Levels> {
@@ -192,8 +193,25 @@ impl Hooks<System> for Events {
 
     fn level_functions(&mut self, system: &mut System, t: f64, y: &[f64], out: &mut [f64]) -> OperatorResult {
         if let Some(shared) = &self.shared {
-            shared.functions.eval_parts(&[&system.parameters, &[t], y], out);
+            shared.functions.together.eval_parts(&[&system.parameters, &[t], y], out);
         }
+        Ok(())
+    }
+
+    fn only_records(&self, index: usize) -> bool {
+        self.handlers.get(index).is_some_and(|handler| !handler.stop && handler.values.is_empty())
+    }
+
+    fn selected_indicators(
+        &mut self,
+        system: &mut System,
+        t: f64,
+        y: &[f64],
+        selected: &[usize],
+        out: &mut [f64],
+    ) -> OperatorResult {
+        let functions = self.shared.as_ref().map_or(&self.indicators, |shared| &shared.functions);
+        functions.eval_selected(&[&system.parameters, &[t], y], selected, out);
         Ok(())
     }
 

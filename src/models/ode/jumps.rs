@@ -38,7 +38,7 @@ impl JumpDetector {
         let (jumps, fixed): (Vec<_>, Vec<_>) =
             all.partition(|&jump| scope.compiler.dependencies(jump).iter().any(moves));
         let program = scope.compiler.compile(&jumps);
-        let is_watched = |slot| events.indicators.dependencies().binary_search(slot).is_ok();
+        let is_watched = |slot| events.indicators.together.dependencies().binary_search(slot).is_ok();
         if program.dependencies().iter().any(|slot| moves(slot) && !is_watched(slot)) {
             log::warn!(
                 "{}: the equation has a comparison or a step that no <EVENT> watches; if it jumps there, the \

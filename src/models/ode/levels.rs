@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::selection::Functions;
 use crate::drive::{Level, Levels};
-use crate::expr::{Compiler, Expr, Program};
+use crate::expr::{Compiler, Expr};
 
 /// An expression gets levels once so many events share it. Fewer cost no more when all are watched.
 const MIN_SHARING_EVENTS: usize = 32;
@@ -12,7 +13,7 @@ const MIN_SHARING_EVENTS: usize = 32;
 #[derive(Clone, Debug)]
 pub(super) struct SharedFunctions {
     pub levels: Levels,
-    pub functions: Program,
+    pub functions: Functions,
 }
 
 impl SharedFunctions {
@@ -42,6 +43,6 @@ impl SharedFunctions {
                 levels.push(if threshold.is_negated { level.negated() } else { level });
             }
         }
-        Some(Self { levels: Levels::new(levels).ok()?, functions: compiler.compile(&functions) })
+        Some(Self { levels: Levels::new(levels).ok()?, functions: Functions::new(compiler, &functions) })
     }
 }

@@ -28,6 +28,7 @@ mod jacobian;
 mod jumps;
 mod levels;
 mod scope;
+mod selection;
 mod sensitivity;
 mod system;
 
