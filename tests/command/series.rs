@@ -70,6 +70,34 @@ fn any_other_table_is_left_alone() {
 }
 
 #[test]
+fn a_run_that_settles_on_the_same_state_is_still_another() {
+    let settling = "y(0) = a; E y = k*y*(1 - y); a = 0.1; k = 2; TimeStep = 0.1; FinTime = 30";
+    for case in [ode(settling), ode(&format!("{settling}; <OUTPUTTIMES>1 2 29 35</OUTPUTTIMES>"))] {
+        case.run("--checkpoint saved -o own.csv");
+        for other in ["-P a=0.7", "-P k=3"] {
+            case.run(&format!("{other} -o y.csv"));
+            refused(&case, "run @ --restart saved -P FinTime=40 -o y.csv", "from another run");
+        }
+        edit(&case, "own.csv", |text| {
+            text.split_inclusive('\n').enumerate().filter(|line| line.0 != 2).map(|line| line.1).collect()
+        });
+        assert!(case.warnings("--restart saved -P FinTime=40 -o own.csv").contains("lacks the row at t ="));
+    }
+}
+
+#[test]
+fn simultaneous_events_share_a_row_before_them_and_one_after() {
+    let event = |name: &str| format!(r#"<EVENT WHEN="t - 0.75"><E VAR="{name}" VALUE="5"/></EVENT>"#);
+    let events = ["a", "b", "c"].map(event).concat();
+    let case = ode(&format!(
+        "a(0) = 0; b(0) = 0; c(0) = 0; E a = 0; TimeStep = 1; NumSteps = 1; <EVENTS>{events}</EVENTS>"
+    ));
+    case.run("-o y.csv");
+    let states: Vec<_> = rows(&case.read("y.csv")).iter().map(|row| row[1..4].to_vec()).collect();
+    assert_eq!(states, [[0.0; 3], [0.0; 3], [5.0; 3], [5.0; 3]]);
+}
+
+#[test]
 fn rows_beyond_the_checkpoint_are_repeated_or_kept_beside() {
     for case in springs() {
         case.run("-P NumSteps=20 --checkpoint saved");

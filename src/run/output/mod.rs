@@ -103,13 +103,41 @@ pub fn cannot_write(path: &Path, reason: impl Display) -> RunError {
     RunError::Input(format!("cannot write {}: {reason}", path.display()))
 }
 
-/// The latest entries of a run's series. A checkpoint holds them, so that a restart knows its own files.
+/// Some entries of a run's series. A checkpoint holds them, so that a restart knows its own files.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Marks {
     /// The bits of the time and the leading variables in the last row of the time series; empty before the first.
     row: Vec<u64>,
+    /// The same for a few earlier rows, since different runs may settle on one state.
+    #[serde(default)]
+    earlier: EarlierRows,
     /// The checksum of the last file in the series of fields.
     field: Option<u32>,
+}
+
+/// Rows of a time series from its start, each as the bits of the time and the leading variables.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+struct EarlierRows {
+    rows: Vec<Vec<u64>>,
+    /// The rows that have been offered, and the number of the next that is kept.
+    count: u64,
+    next: u64,
+}
+
+impl EarlierRows {
+    /// The gap to the next row that is kept is the rows so far over this, so a billion rows leave under a hundred.
+    const ROWS_PER_GAP: u64 = 4;
+    /// So many variables of each are kept.
+    const MAX_VALUES: usize = 100;
+
+    fn offer(&mut self, time: f64, state: &[f64]) {
+        if self.count >= self.next {
+            let values = [&time].into_iter().chain(state.iter().take(Self::MAX_VALUES));
+            self.rows.push(values.map(|value| value.to_bits()).collect());
+            self.next = self.count.saturating_add(self.count / Self::ROWS_PER_GAP);
+        }
+        self.count = self.count.saturating_add(1);
+    }
 }
 
 /// Where a restarted run takes up the files of the run before it.

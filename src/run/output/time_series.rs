@@ -125,11 +125,23 @@ impl Earlier {
         let line_end = if lines.text.ends_with("\r\n") { "\r\n" } else { "\n" };
         let header_end = lines.end;
         let rows = Rows::scan(&mut lines, restart).map_err(refuse)?;
+        let path = destination.path().display();
+        if rows.own_end.is_some() {
+            if let Some(time) = rows.first_with(Found::Differs) {
+                return Err(destination.cannot_continue(format_args!(
+                    "its row at t = {time} is not the checkpoint's, so it is from another run or has been changed"
+                )));
+            }
+            if let Some(time) = rows.first_with(Found::Missing) {
+                warn(format_args!(
+                    "{path} is continued, but it lacks the row at t = {time}, so it is from another run or has been changed"
+                ));
+            }
+        }
         let end = match (rows.own_end, rows.reached_end) {
             (Some(end), _) => end,
             (None, None) => header_end,
             (None, Some(end)) if has_output_times && restart.marks.is_none() => {
-                let path = destination.path().display();
                 warn(format_args!(
                     "{path} is continued, but the checkpoint cannot tell whether it is from the same run"
                 ));
@@ -153,15 +165,43 @@ struct Rows {
     own_end: Option<u64>,
     /// The end of the last row whose time the checkpoint has reached.
     reached_end: Option<u64>,
+    /// The checkpoint's earlier rows, from the time at which the file begins, and what the file has for each.
+    earlier: Vec<(Vec<f64>, Found)>,
+}
+
+/// What a file has at the time of a row that the checkpoint knows.
+#[derive(Clone, Copy, PartialEq)]
+enum Found {
+    Missing,
+    Differs,
+    Same,
 }
 
 impl Rows {
+    /// The time of the first of the earlier rows for which this was `found`.
+    fn first_with(&self, found: Found) -> Option<f64> {
+        self.earlier.iter().find(|row| row.1 == found).map(|row| row.0[0])
+    }
+
     fn scan(lines: &mut Lines, restart: RestartPoint) -> io::Result<Self> {
         let state = || [restart.time].into_iter().chain(restart.state.iter().copied());
         let marked = restart.marks.map_or(&[][..], |marks| &marks.row);
-        let mut rows = Self { own_end: None, reached_end: None };
+        let earlier =
+            restart.marks.iter().flat_map(|marks| &marks.earlier.rows).filter(|row| !row.is_empty());
+        let earlier = earlier.map(|row| (row.iter().copied().map(f64::from_bits).collect(), Found::Missing));
+        let mut rows = Self { own_end: None, reached_end: None, earlier: earlier.collect() };
+        let mut is_first = true;
         while lines.advance()? {
             let Some(time) = lines.time() else { continue };
+            if std::mem::take(&mut is_first) {
+                rows.earlier.retain(|(row, _)| (row[0] - time) * restart.sign >= 0.0);
+            }
+            for (row, found) in &mut rows.earlier {
+                if *found != Found::Same && agrees(time, row[0]) {
+                    *found =
+                        if lines.starts_with(row.iter().copied()) { Found::Same } else { Found::Differs };
+                }
+            }
             let is_marked =
                 !marked.is_empty() && lines.starts_with(marked.iter().copied().map(f64::from_bits));
             if is_marked || lines.starts_with(state()) {

@@ -7,7 +7,7 @@ use super::super::model::Model;
 use super::super::plan::Plan;
 use super::super::{Result, RunError, Sample, SampleKind, Snapshot};
 use super::time_series::Earlier;
-use super::{Kind, Marks, OutputFile, RestartPoint, csv, field_series, time_series, vtu};
+use super::{EarlierRows, Kind, Marks, OutputFile, RestartPoint, csv, field_series, time_series, vtu};
 
 /// A checkpoint knows a row by so many of its numbers, which keeps its attachment small.
 const MAX_MARKED_VALUES: usize = 1000;
@@ -57,6 +57,7 @@ pub struct Writer {
     has_output_times: bool,
     /// [`Marks::row`], which is kept whether or not a time series is written. `None` until it is known.
     last_row: Option<Vec<u64>>,
+    earlier_rows: EarlierRows,
 }
 
 impl Writer {
@@ -99,12 +100,26 @@ impl Writer {
             }
             time_series.push(series);
         }
-        let mut writer = Self { paths, time_series, field_series, has_output_times, last_row: None };
+        let mut writer = Self {
+            paths,
+            time_series,
+            field_series,
+            has_output_times,
+            last_row: None,
+            earlier_rows: EarlierRows::default(),
+        };
         match origin {
-            Origin::Checkpoint(marks) => writer.last_row = marks.map(|marks| marks.row),
+            Origin::Checkpoint(None) => {}
+            Origin::Checkpoint(Some(marks)) => {
+                writer.last_row = Some(marks.row);
+                writer.earlier_rows = marks.earlier;
+            }
             Origin::Session => {
                 // The start is a row only of a series of steps, and a restart knows that one by the state.
                 writer.last_row = Some(Vec::new());
+                if M::IS_ODE && !has_output_times {
+                    writer.earlier_rows.offer(start.time, start.state);
+                }
                 if has_check_steps {
                     writer.push_field(model, start.time, start.state)?;
                 }
@@ -121,6 +136,10 @@ impl Writer {
             if M::IS_ODE {
                 row.push(time.to_bits());
                 row.extend(state.iter().take(MAX_MARKED_VALUES).map(|value| value.to_bits()));
+                // A file that begins at a restart lacks the row from before an event at that time.
+                if kind != SampleKind::BeforeEvent {
+                    self.earlier_rows.offer(time, state);
+                }
             }
         }
         if kind == SampleKind::OutputTime {
@@ -143,7 +162,7 @@ impl Writer {
     pub fn mark(&mut self) -> Result<Option<Marks>> {
         self.time_series.iter_mut().try_for_each(time_series::Series::sync)?;
         let field = self.field_series.first().and_then(field_series::Series::checksum);
-        Ok(self.last_row.clone().map(|row| Marks { row, field }))
+        Ok(self.last_row.clone().map(|row| Marks { row, earlier: self.earlier_rows.clone(), field }))
     }
 
     /// Only a `complete` run writes its last field, since an earlier one would be mistaken for the final one.
