@@ -154,6 +154,12 @@ public:
         return *this;
     }
 
+    // For a host that factors a matrix for each lambda: error control keeps to steps that differ by powers of `ratio`.
+    Integrator &step_ladder(double ratio = 2) {
+        call(glmstep_set_step_ladder, ratio);
+        return *this;
+    }
+
     // `flags` is a sum of GLMSTEP_PROJECT_*.
     Integrator &project(int flags) {
         call(glmstep_set_projected, flags);

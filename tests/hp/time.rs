@@ -114,6 +114,24 @@ fn each_lambda_is_factored_once() {
 }
 
 #[test]
+fn error_control_on_a_ladder_factors_seldom() {
+    for scheme in ["SDIRK::4", "DIRK::3", "arkimex:4"] {
+        let options = Options::new().tolerances(Tolerances::new(1e-7, 1e-7));
+        let Run { mut solver, solution } =
+            Run::start(&reacting("Continuous").session(), &scheme.parse().unwrap(), options);
+        let control = Control::new().step(0.01).step_ladder(2.0).outputs([0.123, 0.377]);
+        let mut integrator = Integrator::new(solution, control).unwrap();
+        integrator.run(0.5, &mut solver).unwrap();
+        let error = solver.errors(0.5, integrator.solution().state()).unwrap()[0].l2;
+        assert!(
+            error < 1e-5 && solver.factorisations() <= 10,
+            "{scheme}: {error}, {}",
+            solver.factorisations()
+        );
+    }
+}
+
+#[test]
 fn old_factors_make_way() {
     let session = Case::new(Shapes::Segments, "Continuous", Boundary::Dirichlet, WAVE).session();
     let Run { mut solver, mut solution } = Run::new(&session, "DIRK::1", 0.0, 0);

@@ -68,6 +68,7 @@ static void limits(void) {
     glmstep_handle h = equation("arkimex:3");
     OK(glmstep_set_tolerances(h, 1e-3, 1e-3));
     OK(glmstep_set_max_step(h, 0.001));
+    OK(glmstep_set_step_ladder(h, 2));
     OK(glmstep_set_max_steps(h, 10));
     OK(start(h));
     FAILS(glmstep_integrate(h, 1), GLMSTEP_FAILED, "budget");
