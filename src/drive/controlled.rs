@@ -24,6 +24,8 @@ pub(super) struct ControlledSteps {
     errors: ErrorHistory,
     /// A bound on the next step alone, after one has been taken back. It outlasts the restart that this causes.
     retry_limit: Option<f64>,
+    /// Whether no step has been tried since the state or the equation jumped.
+    has_restarted: bool,
 }
 
 /// The smallest step that is allowed from the present time.
@@ -39,7 +41,7 @@ fn hides_transients(solution: &Solution) -> bool {
 
 impl ControlledSteps {
     pub fn new(step: Option<f64>, errors: ErrorHistory) -> Self {
-        Self { step, errors, retry_limit: None }
+        Self { step, errors, retry_limit: None, has_restarted: false }
     }
 
     pub fn size(&self) -> Option<f64> {
@@ -53,6 +55,7 @@ impl ControlledSteps {
     /// The state or the equation has jumped.
     pub fn restart(&mut self, solution: &Solution) {
         self.errors.forget();
+        self.has_restarted = true;
         // A multistep scheme starts again at a low order, for which its step is far too long. A one-step scheme
         // would be blind to a transient or an algebraic source in its first step.
         if solution.properties().history != History::None
@@ -118,11 +121,18 @@ impl ControlledSteps {
         let mut step = self.step.unwrap_or(f64::INFINITY);
         // Unknowns of index 2 and 3 are controlled only once a step has shown the time scale.
         let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
-        if self.step.is_none() || (run.solution.steps() == 0 && is_blind(run.solution)) {
+        let is_first = run.solution.steps() == 0;
+        let needs_first_step = self.step.is_none() || (is_first && is_blind(run.solution));
+        // An implicit scheme damps a mode that grows far faster than its step, and its estimate agrees.
+        let may_damp_growth =
+            (std::mem::take(&mut self.has_restarted) || is_first) && !properties.is_explicit;
+        if needs_first_step || may_damp_growth {
             let start = heading.span(now, 0.0, now).start;
-            step = step.min(
-                run.with_error_context(|run| first_step(run.solution, run.operators, start, remaining))?,
-            );
+            let first =
+                run.with_error_context(|run| first_step(run.solution, run.operators, start, remaining))?;
+            if needs_first_step || first.growth * step.min(remaining.abs()) > MAX_FIRST_GROWTH {
+                step = step.min(first.size);
+            }
         }
         step = step.min(self.retry_limit.take().unwrap_or(step));
         let (ladder, first_tried) = (run.control.ladder(), step);
@@ -148,6 +158,9 @@ impl ControlledSteps {
                         self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
                     if let Some(ladder) = ladder {
                         ratio = ratio_on_ladder(run.solution, ladder, assessed.next);
+                    }
+                    if run.solution.system().holds_unknowns() {
+                        ratio = ratio.min(ladder.map_or(HOLDING_RATIO, |ladder| ladder.ratio));
                     }
                     let ratio = if rejected { ratio.min(1.0) } else { ratio };
                     step = h.abs() * ratio;
@@ -175,7 +188,12 @@ impl ControlledSteps {
                         self.step = Some(first_tried);
                         return Ok(Some(Action::Continue));
                     }
-                    let ratio = properties.limits.elementary_ratio(assessed.next.error, assessed.next.order);
+                    // The order says nothing of an error that has not fallen with the step.
+                    let ratio = if is_stuck && ladder.is_none() {
+                        0.0
+                    } else {
+                        properties.limits.elementary_ratio(assessed.next.error, assessed.next.order)
+                    };
                     (
                         ratio.clamp(
                             REJECTED_RATIOS.0,

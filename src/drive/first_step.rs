@@ -9,31 +9,44 @@ use crate::stepper::History;
 use crate::system::{Context, Index, Span};
 use crate::tableau::Part;
 
-/// A step size from `start` towards a time that is `distance` away. It calls no operator further than half way there.
+#[derive(Clone, Copy)]
+pub(super) struct FirstStep {
+    pub size: f64,
+    /// The rate at which the norm of y′ grows there; zero if it is not known.
+    pub growth: f64,
+}
+
+/// A step from `start` towards a time that is `distance` away. It calls no operator further than half way there.
 pub(super) fn first_step(
     solution: &mut Solution,
     operators: &mut dyn Operators,
     start: f64,
     distance: f64,
-) -> Outcome<f64> {
+) -> Outcome<FirstStep> {
     // A multistep scheme starts at a low order.
     let order = if solution.properties().history == History::None { solution.scheme().order() } else { 1 };
     let (y, mut cx) = solution.state_and_context(operators);
     let cautious = CAUTIOUS_FIRST_STEP * distance.abs();
+    let uninformed = FirstStep { size: cautious, growth: 0.0 };
     if !cx.host.equation.has_derivative(Part::Whole) {
-        return Ok(cautious);
+        return Ok(uninformed);
     }
     cx.host.span = Span::new(start, cautious.copysign(distance));
     let step = from_derivatives(&mut cx, y, order, distance);
     if may_retry(&step) {
-        return Ok(cautious);
+        return Ok(uninformed);
     }
+    let step = step?;
     // The derivatives of algebraic unknowns are not known, and may be the largest.
-    Ok(if cx.host.equation.index == Index::Zero { step? } else { step?.min(cautious) })
+    Ok(if cx.host.equation.index == Index::Zero {
+        step
+    } else {
+        FirstStep { size: step.size.min(cautious), ..step }
+    })
 }
 
 /// The step that the norms of y, y′ and y″ suggest. No unit of time enters.
-fn from_derivatives(cx: &mut Context, y: &[f64], order: usize, distance: f64) -> Outcome<f64> {
+fn from_derivatives(cx: &mut Context, y: &[f64], order: usize, distance: f64) -> Outcome<FirstStep> {
     let (start, cautious) = (cx.span().start, cx.span().h.abs());
     let [mut ydot, mut moved, mut change] = cx.host.work.take_many(y.len());
     cx.ydot(start, y, &mut ydot)?;
@@ -45,11 +58,13 @@ fn from_derivatives(cx: &mut Context, y: &[f64], order: usize, distance: f64) ->
     moved.copy_from_slice(y);
     axpy(probe.copysign(distance), &ydot, &mut moved);
     cx.ydot(start + probe.copysign(distance), &moved, &mut change)?;
+    let growth = (cx.host.error_norm(&change, y, y)? / speed - 1.0) / probe;
     axpy(-1.0, &ydot, &mut change);
     let acceleration = cx.host.error_norm(&change, y, y)? / probe;
     cx.host.work.give([ydot, moved, change]);
     let step = step_from_norms([size, speed, acceleration], order, distance).min(MAX_PROBES * probe);
-    Ok(if step.is_normal() && acceleration.is_finite() { step } else { probe.min(cautious) })
+    let size = if step.is_normal() && acceleration.is_finite() { step } else { probe.min(cautious) };
+    Ok(FirstStep { size, growth: if growth.is_finite() { growth } else { 0.0 } })
 }
 
 /// The step for a scheme of this order, from the norms of a solution and of its first two derivatives.

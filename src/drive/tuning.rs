@@ -10,6 +10,8 @@ pub const MIN_ERROR: f64 = 1e-30;
 /// An error is remembered as at least this, or the next ordinary one would look like a steep rise. RADAU5 does the same.
 pub const MIN_REMEMBERED_ERROR: f64 = 1e-2;
 
+/// The largest ratio while an unknown is held at a bound. No estimate sees its rate, which a longer step could stride over.
+pub const HOLDING_RATIO: f64 = 1.5;
 /// An error that is this many times what the last step foretells gets a second opinion, unless it is below this.
 pub const SURPRISE: f64 = 1e3;
 pub const MIN_SURPRISING_ERROR: f64 = 1e-3;
@@ -81,5 +83,7 @@ pub const MAX_PROBES: f64 = 100.0;
 pub const MAX_FIRST_FRACTION: f64 = 0.5;
 /// The error that the first step aims at, in tolerances.
 pub const FIRST_ERROR: f64 = 0.1;
+/// A step that is given, or kept across a jump, yields to the automatic one if y′ grows by this many e-folds in it.
+pub const MAX_FIRST_GROWTH: f64 = 3.0;
 /// A scheme whose stiff gain is above this cannot see that a first step is too long for a transient.
 pub const UNDAMPED_GAIN: f64 = 0.9;

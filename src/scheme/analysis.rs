@@ -158,14 +158,19 @@ impl TimeIntegrationScheme {
         diagonal.fold(0.0, |max, &entry| entry.max(max))
     }
 
-    /// Whether error control keeps a result of higher order than the one whose error it estimates, or varies the order.
-    pub(crate) fn extrapolates_locally(&self) -> bool {
+    /// Whether errors of one tolerance in each step would add up to many. They do not if error control keeps a result of
+    /// higher order than the one whose error it estimates, or varies the order. Nor do they in the few steps of a fully
+    /// implicit scheme of high order, whose defect bounds what gathers on a stiff problem.
+    pub(crate) fn accumulates_errors(&self) -> bool {
+        if self.family() == Family::FullyImplicit && self.order() >= 4 {
+            return false;
+        }
         let estimate_order = match &*self.method {
-            Method::Bdf(_) | Method::VariableOrder(_) => return true,
+            Method::Bdf(_) | Method::VariableOrder(_) => return false,
             Method::Rosenbrock(tableau) => tableau.embedded.as_ref().map(|(_, order)| *order),
             _ => self.tableau().and_then(|tableau| tableau.estimate_order()),
         };
-        estimate_order.is_some_and(|order| order < self.order())
+        estimate_order.is_none_or(|order| order >= self.order())
     }
 
     /// The computed properties. `None` for the exponential, fractional and second-order schemes, which have no

@@ -26,7 +26,7 @@ const GOLDEN_SECTION: f64 = 0.382;
 /// The most parts into which a repeated step is divided if it fails.
 const MAX_PARTS: u32 = 64;
 /// An output is not stepped to within this fraction of the step, where stage equations are badly conditioned.
-const MIN_REPEATED_FRACTION: f64 = 1e-3;
+pub(crate) const MIN_REPEATED_FRACTION: f64 = 1e-3;
 
 /// How the state within the step is found.
 #[derive(Clone, Copy, PartialEq, Eq)]

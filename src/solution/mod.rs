@@ -14,7 +14,7 @@ mod recording;
 mod repeat;
 
 pub(crate) use clock::Clock;
-pub(crate) use dense::Sampling;
+pub(crate) use dense::{MIN_REPEATED_FRACTION, Sampling};
 pub(crate) use estimate::{Assessment, Derivation};
 pub use file::{check_checkpoint_path, replace_file};
 pub use history::HistoryEntry;

@@ -123,7 +123,7 @@ impl Options {
         };
         let mut weights =
             self.tolerances.as_ref().map(|tolerances| ErrorWeights::new(tolerances, &layout)).transpose()?;
-        if let Some(weights) = weights.as_mut().filter(|_| !scheme.extrapolates_locally()) {
+        if let Some(weights) = weights.as_mut().filter(|_| scheme.accumulates_errors()) {
             weights.make_proportional(scheme.order());
         }
         if let Some(indices) = &self.unknown_indices {

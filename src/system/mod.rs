@@ -187,6 +187,11 @@ impl System {
         self.conditions.is_trial = true;
     }
 
+    /// Whether the last attempt held an unknown at a bound, on any rank.
+    pub fn holds_unknowns(&self) -> bool {
+        self.conditions.held.is_any()
+    }
+
     pub fn set_policy(&mut self, policy: &'static IterationPolicy) {
         self.policy = policy;
     }

@@ -195,3 +195,17 @@ fn bad_bounds_and_states_outside_them_are_refused() {
     let error = solution.step(0.1, &mut operators).unwrap_err();
     assert!(matches!(error.cause(), Some(Cause::DrivenOutOfBounds { .. })), "{error}");
 }
+
+#[test]
+fn a_tank_that_empties_fills_again_in_every_period() {
+    // y′ = sin t − 1/2 leaves y = 0 at π/6, and at every 2π after.
+    let filled = 0.75_f64.sqrt() - 2.5_f64.cos() - 0.5 * (2.5 - std::f64::consts::FRAC_PI_6);
+    for name in ["rk:5ts", "rk:8vr", "bdf::5", "RadauIIA(3)", "SDIRK::4", "arkimex:4"] {
+        let scheme = scheme(name);
+        let mut operators = whole(&scheme, |t, _, out| out[0] = t.sin() - 0.5);
+        let mut integrator = start(&scheme, &[0.0], options().lower_bounds(0.0), &mut operators).unwrap();
+        integrator.run(2.5 + 15.0 * std::f64::consts::TAU, &mut operators).unwrap();
+        let y = integrator.solution().state()[0];
+        assert!((y - filled).abs() < 100.0 * TOLERANCE, "{name}: {y}");
+    }
+}

@@ -303,3 +303,50 @@ fn a_checkpoint_after_any_call_goes_on_bit_for_bit() {
         assert_eq!(run(true), unbroken);
     }
 }
+
+#[test]
+fn pulses_between_flat_stretches_fire_in_every_period() {
+    let pulses: [fn(f64) -> f64; 5] = [
+        |t| f64::from(t.fract() > 0.7) - 0.5,
+        |t| (TAU * t).sin().max(0.0) - 0.5,
+        |t| (5.0 * (TAU * t).sin()).exp() - 50.0,
+        |t| (PI * t).sin().powi(8) - 0.5,
+        |t| 1.0 / (1.1 + (TAU * t).cos()) - 5.0,
+    ];
+    for name in ["rk:5ts", "bdf::5", "RadauIIA(3)"] {
+        for (k, pulse) in pulses.into_iter().enumerate() {
+            for action in [Action::Continue, Action::Restart] {
+                let scheme = scheme(name);
+                let mut operators = whole(&scheme, |_, y, out| out[0] = -1e-3 * y[0]);
+                let mut hooks = events(&[Direction::Rising], |t, _, _| pulse(t), |_, _| action);
+                let mut integrator =
+                    controlled(&scheme, 0.0, [1.0], 1e-6, Control::new(), &mut operators).unwrap();
+                integrator.run_with(50.0, &mut operators, &mut hooks).unwrap();
+                assert_eq!(integrator.events().len(), 50, "{name}, pulse {k}, {action:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_restart_at_index_2_does_not_fire_its_event_again() {
+    // x′ = z and x = sin t, so z = cos t rises through 1/2 at 5π/3 and every 2π after.
+    for name in ["RadauIIA(3)", "bdf::5"] {
+        for tolerance in [1e-3, 1e-6, 1e-8] {
+            let mut operators = Closures::new()
+                .linear_solver(DENSE)
+                .mass_kind(Mass::Constant)
+                .residual(|t, y, ydot, out| out.copy_from_slice(&[ydot[0] - y[1], y[0] - t.sin()]));
+            let mut hooks = events(&[Direction::Rising], |_, y, _| y[1] - 0.5, |_, _| Action::Restart);
+            let mut integrator =
+                controlled(&scheme(name), 0.0, [0.0, 1.0], tolerance, Control::new(), &mut operators)
+                    .unwrap();
+            integrator.run_with(20.0, &mut operators, &mut hooks).unwrap();
+            let expected = [5.0, 11.0, 17.0].map(|thirds| thirds * PI / 3.0);
+            assert!(
+                distance(&times(&integrator), &expected) < 3.0 * tolerance.sqrt(),
+                "{name} at {tolerance:e}"
+            );
+        }
+    }
+}

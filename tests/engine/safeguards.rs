@@ -301,9 +301,7 @@ fn every_estimate_sees_a_jump_that_nobody_declared() {
 
 #[test]
 fn the_error_of_a_scheme_with_no_embedded_method_is_proportional_to_the_tolerance() {
-    for name in
-        ["AdamsBashforth::3", "IMEX::3", "BDFImplicit::3", "RungeKutta::4", "DIRK::3", "GaussLegendre(2)"]
-    {
+    for name in ["AdamsBashforth::3", "IMEX::3", "BDFImplicit::3", "RungeKutta::4", "DIRK::3"] {
         let in_tolerances = |tolerance: f64| {
             let scheme = scheme(name);
             let y =
@@ -344,4 +342,21 @@ fn an_algebraic_unknown_that_depends_on_a_derivative_starts_consistent() {
     });
     let solution = Solution::new(&scheme("RadauIIA(3)"), 0.0, [0.0, 0.0], &mut operators).unwrap();
     assert!(distance(solution.state(), &[0.0, 9.0]) < 1e-9, "{:?}", solution.state());
+}
+
+#[test]
+fn a_given_first_step_does_not_damp_a_growing_mode() {
+    // Logistic growth at the rate 1e5 has long reached 1 at t = 0.05.
+    for name in FOR_DAES {
+        for tolerance in [1e-2, 1e-3, 1e-5] {
+            let scheme = scheme(name);
+            let mut operators = whole(&scheme, |_, y, out| out[0] = 1e5 * y[0] * (1.0 - y[0]));
+            let control = Control::new().step(0.1);
+            let mut integrator =
+                controlled(&scheme, 0.0, [0.01], tolerance, control, &mut operators).unwrap();
+            integrator.run(0.05, &mut operators).unwrap();
+            let y = integrator.solution().state()[0];
+            assert!((y - 1.0).abs() < 10.0 * tolerance, "{name} at {tolerance:e}: {y}");
+        }
+    }
 }

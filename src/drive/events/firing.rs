@@ -9,7 +9,8 @@ use crate::drive::run::{Run, hook_failure};
 use crate::error::{Cause, Outcome, fail};
 use crate::linalg::{all_finite, norm_max};
 use crate::operators::Operators;
-use crate::solution::Sampling;
+use crate::solution::{MIN_REPEATED_FRACTION, Sampling};
+use crate::system::Index;
 
 /// An event that fires again within this many round-offs of the time has piled up.
 const PILED_UP: f64 = 1e3;
@@ -22,6 +23,8 @@ const LOW_REBOUND_UNCERTAINTIES: f64 = 1e3;
 /// times by the second. More than the first is allowed for only up to this fraction of the indicator's size.
 const ERROR_UNCERTAINTIES: (f64, f64) = (10.0, 100.0);
 const ERROR_OF_SIZE: f64 = 0.1;
+/// An unknown of index 2 or 3 may be off by this multiple, which the short steps after a restart take back.
+const HIGH_INDEX_UNCERTAINTIES: f64 = 1e5;
 /// An indicator jumps if it changes by this fraction of its size within the round-off of the time.
 const JUMP: f64 = 1e-2;
 
@@ -60,7 +63,9 @@ impl RootFinder {
                 continue;
             }
             let old = *indicator;
-            let band = (4.0 * here.abs()).max(after.abs()).max(NOISE * size);
+            // One that jumps on from zero, as a sign does, leaves the band at once.
+            let nearby = if jumps(here, after) && after.abs() >= size { 0.0 } else { after.abs() };
+            let band = (4.0 * here.abs()).max(nearby).max(NOISE * size);
             *indicator = old.fired(here, band, time, step);
             fired.push(index);
             if here * old.side < 0.0 && jumps(before[index], here) {
@@ -84,7 +89,39 @@ impl RootFinder {
                 indicator.band = band.max(error).max(ERROR_UNCERTAINTIES.0 * uncertainty);
             }
         }
+        if run.solution.equation().index == Index::Higher && is_adaptive {
+            self.step_onto_constraints(run, theta, &mut indicators, &fired)?;
+        }
         self.act(run, theta, indicators, &fired, Action::Continue)
+    }
+
+    /// Above index 1 the interpolant misses the constraints, and a restart from it would jump back across the zero. So the
+    /// handlers get the result of a repeated step, and the indicators that have `fired` count its distance as zero.
+    fn step_onto_constraints<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        theta: f64,
+        indicators: &mut [Indicator],
+        fired: &[usize],
+    ) -> Outcome {
+        if theta < MIN_REPEATED_FRACTION {
+            return Ok(());
+        }
+        self.evaluate(run, theta, Sampling::Stepped, TRIAL)?;
+        let stepped = self.values[TRIAL].clone();
+        let mut uncertainties = Uncertainties::at(run.solution.time_at(theta));
+        for &index in fired {
+            let uncertainty = self.uncertainty(run, &mut uncertainties, index, stepped[index])?;
+            let indicator = &mut indicators[index];
+            if indicator.side == 0.0 {
+                let size = self.indicators[index].value.abs().max(self.values[LOW][index].abs());
+                let error = (ERROR_OF_SIZE * size).min(HIGH_INDEX_UNCERTAINTIES * uncertainty);
+                let distance = 4.0 * stepped[index].abs();
+                indicator.band =
+                    indicator.band.max(distance).max(error).max(ERROR_UNCERTAINTIES.1 * uncertainty);
+            }
+        }
+        Ok(())
     }
 
     /// Moves on to these `indicators`, and calls the handlers of those at the places `fired` on the sampled state, at the

@@ -17,7 +17,7 @@ pub(super) struct Indicator {
     pub side: f64,
     /// Values up to this size count as zero while it has no side.
     pub band: f64,
-    /// The side to which it last crossed, and when.
+    /// The side to which it last crossed, and when. Until it has, these are 0 and the start of the run.
     pub crossed_to: f64,
     pub fired_at: f64,
     pub fired_in_step: f64,

@@ -32,6 +32,7 @@ use crate::error::{Cause, OperatorError, Outcome, fail, may_retry};
 use crate::operators::Operators;
 use crate::solution::Sampling;
 use crate::state::{Damaged, Decoder, Encoder};
+use crate::system::Index;
 
 /// An indicator that has just fired counts as still at zero within this fraction of its size around the event.
 const NOISE: f64 = 1e-13;
@@ -110,6 +111,7 @@ impl RootFinder {
         for indicator in &mut self.indicators {
             if (indicator.fired_at - now) * sign > resolution(now) || indicator.fired_in_step > steps as f64 {
                 indicator.forget_firing();
+                indicator.fired_at = now;
             }
         }
         let count = run.hooks.events().len();
@@ -122,6 +124,7 @@ impl RootFinder {
         let known = !has_jumped && steps > 0 && are_the_same && self.time == now;
         if !are_the_same {
             self.watch_all(count);
+            self.indicators.iter_mut().for_each(|indicator| indicator.fired_at = now);
         }
         self.resize_values();
         if !known || self.restored {
@@ -334,7 +337,9 @@ impl RootFinder {
             // start of the step that takes repeated steps, since such a return is too quick for the interpolant to show.
             let mut offset = (FIRST_PROBE_RESOLUTIONS * round_off).max(FIRST_PROBE);
             while low + offset < last && self.may_have_returned(run.hooks.events(), start) {
-                let probing = if low == 0.0 { Sampling::Stepped } else { Sampling::Interpolated };
+                // Above index 1, a tiny step magnifies the error of the state.
+                let can_step = low == 0.0 && run.solution.equation().index != Index::Higher;
+                let probing = if can_step { Sampling::Stepped } else { Sampling::Interpolated };
                 self.evaluate(run, low + offset, probing, TRIAL)?;
                 if self.firing(run.hooks.events(), TRIAL).next().is_some() {
                     (high, how) = (low + offset, probing);

@@ -19,6 +19,9 @@ const FLOOR_GROWTH: f64 = 4.0;
 const MAX_FLOOR: f64 = 1.0 / 1024.0;
 /// A piece is at most this many times the one before, so that it cannot span a period by chance.
 pub(super) const MAX_PIECE_GROWTH: f64 = 2.0;
+/// An indicator that lies flat between its pulses gives no sign of the next. So a piece grows only up to this fraction of
+/// the time since it fired, and pulses that last that share of their period are all found.
+const PULSE_SHARE: f64 = 0.08;
 /// A piece is halved if this many times an indicator's bend could reach zero.
 const BEND_SAFETY: f64 = 4.0;
 /// The same for its miss of the straight line, which for a sawtooth is the whole tooth however short the piece.
@@ -112,7 +115,8 @@ impl RootFinder {
         self.start_scan();
         let mut has_slopes = self.last_piece / h > 0.0;
         let mut piece = if has_slopes {
-            MAX_PIECE_GROWTH * self.last_piece / h
+            let next = MAX_PIECE_GROWTH * self.last_piece.abs();
+            next.min(self.longest_piece(run.solution.time_at(low))) / h.abs()
         } else {
             self.first_piece(run, min_piece)?
         };
@@ -148,10 +152,18 @@ impl RootFinder {
             if self.pass_piece(length) || one_piece {
                 return Ok(to);
             }
-            piece = growth * (to - from);
+            piece = (growth * (to - from)).min(self.longest_piece(run.solution.time_at(to)) / h.abs());
             (from, growth, has_slopes) = (to, MAX_PIECE_GROWTH, true);
         }
         Ok(last)
+    }
+
+    /// The longest piece from the time `t` that cannot stride over a pulse. It is no shorter than the last one.
+    fn longest_piece(&self, t: f64) -> f64 {
+        let may_pulse = |indicator: &&Indicator| indicator.crossed_to != 0.0 || indicator.slope == 0.0;
+        let quiet_times =
+            self.indicators.iter().filter(may_pulse).map(|indicator| (t - indicator.fired_at).abs());
+        (PULSE_SHARE * quiet_times.fold(f64::INFINITY, f64::min)).max(self.last_piece.abs())
     }
 
     fn start_scan(&mut self) {

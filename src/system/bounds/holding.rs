@@ -13,6 +13,8 @@ use crate::tableau::Part;
 
 /// The fraction of the step at which the rate is sampled. It is off centre, where no symmetry hides a change.
 const SAMPLE: f64 = 0.45;
+/// The rate must stay outward by so many times its bend, so that the steps resolve it.
+const BEND_SAFETY: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 struct Contact {
@@ -150,9 +152,9 @@ pub(super) fn check_release(cx: &mut Context, state: &[f64], candidate: &[f64]) 
     let slack = slack(&cx.host, state);
     let has_left = |&Contact { unknown, bound, outward, push }: &Contact| {
         let [inner, end] = [inner_ydot[unknown], end_ydot[unknown]].map(|ydot| outward * span.h * ydot);
-        // Between the samples, the rate may stray as far as the inner one does from the line through the others.
+        // Between the samples, the rate may stray as the inner one does from the line through the others.
         let bend = (inner - (push + SAMPLE * (end - push))).abs();
-        bend - inner.min(end) > slack(unknown, bound)
+        BEND_SAFETY * bend - inner.min(end) > slack(unknown, bound)
     };
     let missed = held.contacts.iter().any(has_left);
     cx.host.work.give(work);

@@ -86,7 +86,7 @@ pub const MAX_ITERATIONS_DAMPED: usize = 100;
 /// A step with the damping factor d must shrink the next update by the factor 1 − d times this.
 pub const SUFFICIENT_DECREASE: f64 = 0.1;
 /// The iteration fails below this damping factor.
-pub const MIN_DAMPING: f64 = 1e-8;
+pub const MIN_DAMPING: f64 = 1e-14;
 /// On the steep side of an exponential, full steps are of one length and the rate is 1/e. So after this many
 /// iterations, a full step with a rate above this is doubled for as long as that helps.
 pub const CRAWLING_AFTER: usize = 3;

@@ -78,11 +78,13 @@ impl Entrant {
         // On stiff or algebraic unknowns, stage order 1 leaves a local error of order h² (Prothero and Robinson, 1974).
         let constrained = stiff || problem.unknowns.iter().any(|unknown| unknown.algebraic);
         let reduced = constrained && self.analysis().is_some_and(|analysis| analysis.stage_order == Some(1));
-        let order = if reduced { 1 } else { self.scheme.order() };
+        // ETDRK4 has order 2 on stiff problems (Hochbruck and Ostermann, SIAM J. Numer. Anal. 43, 2005).
+        let full_order = if stiff && self.name == "ETDRK4" { 2 } else { self.scheme.order() };
+        let order = if reduced { 1 } else { full_order };
         let radians = problem.unknowns.iter().map(|unknown| unknown.path.frequency).fold(1.0, f64::max);
         let expected_steps = radians * tolerance.powf(-1.0 / (order + 1) as f64);
         // Order p takes about tolerance^(−1/(p + 1)) steps for each time scale, whose errors add up. That is 100 here.
-        let tightest = match self.scheme.order() {
+        let tightest = match full_order {
             1 => 1e-4,
             2 => 1e-6,
             _ => 0.0,
