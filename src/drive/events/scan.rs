@@ -22,6 +22,8 @@ pub(super) const MAX_PIECE_GROWTH: f64 = 2.0;
 /// An indicator that lies flat between its pulses gives no sign of the next. So a piece grows only up to this fraction of
 /// the time since it fired, and pulses that last that share of their period are all found.
 const PULSE_SHARE: f64 = 0.08;
+/// It has gone straight since it fired if its slope accounts for all but this fraction of its value.
+const STRAIGHT_SINCE_FIRING: f64 = 0.1;
 /// A piece is halved if this many times an indicator's bend could reach zero.
 const BEND_SAFETY: f64 = 4.0;
 /// The same for its miss of the straight line, which for a sawtooth is the whole tooth however short the piece.
@@ -115,8 +117,7 @@ impl RootFinder {
         self.start_scan();
         let mut has_slopes = self.last_piece / h > 0.0;
         let mut piece = if has_slopes {
-            let next = MAX_PIECE_GROWTH * self.last_piece.abs();
-            next.min(self.longest_piece(run.solution.time_at(low))) / h.abs()
+            (MAX_PIECE_GROWTH * self.last_piece / h).min(self.longest_piece(run, low))
         } else {
             self.first_piece(run, min_piece)?
         };
@@ -152,18 +153,33 @@ impl RootFinder {
             if self.pass_piece(length) || one_piece {
                 return Ok(to);
             }
-            piece = (growth * (to - from)).min(self.longest_piece(run.solution.time_at(to)) / h.abs());
+            piece = (growth * (to - from)).min(self.longest_piece(run, to));
             (from, growth, has_slopes) = (to, MAX_PIECE_GROWTH, true);
         }
         Ok(last)
     }
 
-    /// The longest piece from the time `t` that cannot stride over a pulse. It is no shorter than the last one.
-    fn longest_piece(&self, t: f64) -> f64 {
-        let may_pulse = |indicator: &&Indicator| indicator.crossed_to != 0.0 || indicator.slope == 0.0;
-        let quiet_times =
-            self.indicators.iter().filter(may_pulse).map(|indicator| (t - indicator.fired_at).abs());
-        (PULSE_SHARE * quiet_times.fold(f64::INFINITY, f64::min)).max(self.last_piece.abs())
+    /// The longest piece from the fraction `theta` of the step that cannot stride over a pulse, as such a fraction. It is
+    /// no shorter than the last one.
+    ///
+    /// An indicator may pulse unless it has gone straight since it fired. One that has never fired counts if it is flat,
+    /// or if the step is longer than the run so far, and so says nothing of its time scale.
+    fn longest_piece<O: Operators>(&self, run: &Run<O>, theta: f64) -> f64 {
+        let (start, t) = (run.solution.time_at(0.0), run.solution.time_at(theta));
+        let h = (run.solution.time() - start).abs();
+        let mut longest = f64::INFINITY;
+        for (indicator, value) in self.indicators.iter().zip(&self.values[LOW]) {
+            let quiet_time = t - indicator.fired_at;
+            let may_pulse = if indicator.crossed_to == 0.0 {
+                indicator.slope == 0.0 || h > (start - indicator.fired_at).abs()
+            } else {
+                (value - indicator.slope * quiet_time).abs() > STRAIGHT_SINCE_FIRING * value.abs()
+            };
+            if may_pulse {
+                longest = longest.min(PULSE_SHARE * quiet_time.abs());
+            }
+        }
+        longest.max(self.last_piece.abs()) / h
     }
 
     fn start_scan(&mut self) {
