@@ -188,8 +188,8 @@ impl ControlledSteps {
                         self.step = Some(first_tried);
                         return Ok(Some(Action::Continue));
                     }
-                    // The order says nothing of an error that has not fallen with the step.
-                    let ratio = if is_stuck && ladder.is_none() {
+                    // The error that an undamped scheme has gathered falls only once the step resolves the stiffness.
+                    let ratio = if is_stuck && ladder.is_none() && hides_transients(run.solution) {
                         0.0
                     } else {
                         properties.limits.elementary_ratio(assessed.next.error, assessed.next.order)
