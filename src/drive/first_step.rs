@@ -12,7 +12,7 @@ use crate::tableau::Part;
 #[derive(Clone, Copy)]
 pub(super) struct FirstStep {
     pub size: f64,
-    /// The rate at which the norm of y′ grows there; zero if it is not known.
+    /// The rate at which y′ grows along itself there; zero if it is not known.
     pub growth: f64,
 }
 
@@ -58,10 +58,13 @@ fn from_derivatives(cx: &mut Context, y: &[f64], order: usize, distance: f64) ->
     moved.copy_from_slice(y);
     axpy(probe.copysign(distance), &ydot, &mut moved);
     cx.ydot(start + probe.copysign(distance), &moved, &mut change)?;
-    let growth = (cx.host.error_norm(&change, y, y)? / speed - 1.0) / probe;
+    let moved_speed = cx.host.error_norm(&change, y, y)?;
     axpy(-1.0, &ydot, &mut change);
     let acceleration = cx.host.error_norm(&change, y, y)? / probe;
     cx.host.work.give([ydot, moved, change]);
+    // ⟨y′, y″⟩/⟨y′, y′⟩, from the sides of the triangle. The probe may overshoot a stiff decay, which then counts as one.
+    let growth =
+        ((moved_speed / speed).powi(2) - (acceleration * probe / speed).powi(2) - 1.0) / (2.0 * probe);
     let step = step_from_norms([size, speed, acceleration], order, distance).min(MAX_PROBES * probe);
     let size = if step.is_normal() && acceleration.is_finite() { step } else { probe.min(cautious) };
     Ok(FirstStep { size, growth: if growth.is_finite() { growth } else { 0.0 } })
