@@ -11,8 +11,8 @@ demo: packages
 test: packages
 	$(CARGO) test --locked
 
-# Runs Nektar++'s ADRSolver and the command on the same files. See docs/nektar.md.
-test-nektar: packages nektar-packages
+# Runs Nektar++'s ADRSolver and the command on the same files, and the plug-in in its solvers. See docs/nektar.md.
+test-nektar: packages nektar-packages test-plugin
 	NEKTAR="$(abspath $(NEKTAR))" $(CARGO) test --locked --test nektar -- --include-ignored
 
 # Sweeps the catalogue over generated problems with known solutions. See docs/reliability.md.
@@ -30,4 +30,5 @@ nektar-packages:
 	@scripts/need-nektar.sh "$(abspath $(NEKTAR))"
 
 -include bindings/bindings.mk
+-include bindings/nektar/nektar.mk
 -include benches/peers/peers.mk

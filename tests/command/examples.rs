@@ -16,6 +16,8 @@ fn files() -> Vec<String> {
     };
     let folders = std::fs::read_dir(examples()).unwrap().map(|entry| entry.unwrap().file_name());
     folders
+        // Those are for Nektar++'s solvers, and `tests/plugin` runs them.
+        .filter(|folder| folder != "nektar")
         .flat_map(|folder| within(folder.to_str().unwrap()))
         .filter(|name| name.ends_with(".xml"))
         .collect()
