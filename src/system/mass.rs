@@ -222,9 +222,12 @@ impl MassSolver {
         let mut problem =
             Residual { host, inverse: &mut self.inverse, part, t, y, linearised_at: at, first_update: None };
         let mut outcome = Newton::damped().solve(&mut problem, ydot);
-        if may_retry(&outcome) {
-            // The last y′ may be from before a jump, or a first guess in the wrong units.
-            ydot.fill(0.0);
+        // The last y′ may be from before a jump, or a first guess in the wrong units. And at zero, ∂F/∂y′ may vanish.
+        for scale in [0.0, 1.0] {
+            if !may_retry(&outcome) {
+                break;
+            }
+            ydot.iter_mut().zip(0..).for_each(|(ydot, i)| *ydot = scale * irregular(i));
             dirichlet::set_derivatives(problem.host, t, ydot)?;
             problem.first_update = None;
             outcome = Newton::damped().solve(&mut problem, ydot).or(outcome);

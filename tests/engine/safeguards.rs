@@ -360,3 +360,21 @@ fn a_given_first_step_does_not_damp_a_growing_mode() {
         }
     }
 }
+
+#[test]
+fn a_flow_reverses_at_a_stop_where_its_residual_is_singular() {
+    // y′ |y′| = cos t |cos t| has y = sin t.
+    for name in ["RadauIIA(3)", "bdf::5", "SDIRK::4"] {
+        for tolerance in TOLERANCES {
+            let mut operators = Closures::new()
+                .linear_solver(DENSE)
+                .residual(|t, _, ydot, out| out[0] = ydot[0] * ydot[0].abs() - t.cos() * t.cos().abs());
+            let control = Control::new().stops([0.5, 1.5, 2.5].map(|turns| turns * std::f64::consts::PI));
+            let mut integrator =
+                controlled(&scheme(name), 0.0, [0.0], tolerance, control, &mut operators).unwrap();
+            integrator.run(8.0, &mut operators).unwrap();
+            let y = integrator.solution().state()[0];
+            assert!((y - 8.0_f64.sin()).abs() < 100.0 * tolerance, "{name} at {tolerance:e}: {y}");
+        }
+    }
+}

@@ -2,7 +2,9 @@
 
 use super::norm::UpdateNorm;
 use crate::error::{Cause, Outcome, fail, may_retry};
-use crate::linalg::{Difference, Gmres, Reduce, Workspace, axpy, dot, norm1, scaled, typical_size};
+use crate::linalg::{
+    Difference, Gmres, Reduce, Workspace, axpy, dot, irregular, norm1, scaled, typical_size,
+};
 use crate::system::bounds::iterates;
 use crate::system::jacobian::{Age, JacobianCache, probing_displacement};
 use crate::system::newton::{
@@ -244,7 +246,14 @@ impl<'a, E: StageEquations> StageProblem<'a, '_, E> {
         }
         y.copy_from_slice(guess);
         self.start_with(last_ydot, y);
-        self.damped(y)
+        let outcome = self.damped(y);
+        if !may_retry(&outcome) {
+            return outcome;
+        }
+        // The last y′ may be zero too, as where a flow with y′ |y′| reverses.
+        y.copy_from_slice(guess);
+        self.start_with(&(0..last_ydot.len()).map(irregular).collect::<Vec<_>>(), y);
+        self.damped(y).or(outcome)
     }
 
     /// Coupled stages share one Jacobian. Where it is far too large for one of them, the updates vanish short of the root.
