@@ -122,10 +122,10 @@ impl ControlledSteps {
         // Unknowns of index 2 and 3 are controlled only once a step has shown the time scale.
         let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
         let is_first = run.solution.steps() == 0;
+        let has_restarted = std::mem::take(&mut self.has_restarted);
         let needs_first_step = self.step.is_none() || (is_first && is_blind(run.solution));
         // An implicit scheme damps a mode that grows far faster than its step, and its estimate agrees.
-        let may_damp_growth =
-            (std::mem::take(&mut self.has_restarted) || is_first) && !properties.is_explicit;
+        let may_damp_growth = (has_restarted || is_first) && !properties.is_explicit;
         if needs_first_step || may_damp_growth {
             let start = heading.span(now, 0.0, now).start;
             let first =
@@ -150,7 +150,13 @@ impl ControlledSteps {
             let may_stretch = !rejected && remaining.abs() <= max_step;
             let (h, end) = fit_to_target(heading, now, proposed, may_stretch, ladder);
             let span = heading.span(now, h, end);
-            let (ratio, last) = match attempt(run, span, end, &self.errors, root_finder) {
+            // A step that an explicit scheme keeps across a jump may be unstable at the new state.
+            let is_doubtful = |next: NextOrder| {
+                next.error > MIN_DOUBTFUL_ERROR
+                    && ((has_restarted && properties.is_explicit)
+                        || self.errors.is_surprised(&properties.limits, h.abs(), next))
+            };
+            let (ratio, last) = match attempt(run, span, end, is_doubtful, root_finder) {
                 Ok(assessed) if assessed.error <= 1.0 => {
                     watchdog.before_acceptance(run, h);
                     run.solution.accept(span, end);
@@ -272,18 +278,18 @@ fn ratio_on_ladder(solution: &Solution, ladder: Ladder, next: NextOrder) -> f64 
     limits.elementary_ratio(next.error.max(MIN_ERROR), next.order).clamp(limits.min_ratio, most)
 }
 
-/// Computes a candidate for the time `end`, and measures its error. One that passes is shown to the indicators.
+/// Computes a candidate for the time `end`, and measures its error. One that passes gets a second opinion if its
+/// estimate `is_doubtful`, and is shown to the indicators.
 fn attempt<O: Operators>(
     run: &mut Run<O>,
     span: Span,
     end: Clock,
-    errors: &ErrorHistory,
+    is_doubtful: impl Fn(NextOrder) -> bool,
     root_finder: &mut RootFinder,
 ) -> Outcome<Assessment> {
     run.attempt(span)?;
     let mut assessed = run.assess(span)?;
-    let limits = run.solution.properties().limits;
-    if assessed.error <= 1.0 && errors.is_surprised(&limits, span.h.abs(), assessed.next) {
+    if assessed.error <= 1.0 && is_doubtful(assessed.next) {
         let error = run.solution.second_opinion(span, run.operators)?;
         if error > 1.0 {
             assessed = Assessment { error, next: NextOrder { error, ..assessed.next } };

@@ -1,6 +1,6 @@
 //! The next step from the errors of the last ones.
 
-use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR, MIN_SURPRISING_ERROR, SURPRISE};
+use super::tuning::{MIN_ERROR, MIN_REMEMBERED_ERROR, SURPRISE};
 use crate::error::{Error, Result};
 use crate::state::{Damaged, Decoder, Encoder};
 use crate::stepper::{History, NextOrder, Properties, StepLimits};
@@ -75,7 +75,7 @@ impl ErrorHistory {
     /// Whether the error of a step `h` is far above what the last step foretells, which may be from before a restart.
     /// Something has then set in within the step, and its estimate need not behave as the order says.
     pub fn is_surprised(&self, limits: &StepLimits, h: f64, next: NextOrder) -> bool {
-        if self.step == 0.0 || next.error < MIN_SURPRISING_ERROR {
+        if self.step == 0.0 {
             return false;
         }
         let foretold = self.step * self.log_ratios[0].exp() / h;

@@ -12,9 +12,9 @@ pub const MIN_REMEMBERED_ERROR: f64 = 1e-2;
 
 /// The largest ratio while an unknown is held at a bound. No estimate sees its rate, which a longer step could stride over.
 pub const HOLDING_RATIO: f64 = 1.5;
-/// An error that is this many times what the last step foretells gets a second opinion, unless it is below this.
+/// An error that is this many times what the last step foretells gets a second opinion. None below this does.
 pub const SURPRISE: f64 = 1e3;
-pub const MIN_SURPRISING_ERROR: f64 = 1e-3;
+pub const MIN_DOUBTFUL_ERROR: f64 = 1e-3;
 
 // After a rejection.
 

@@ -25,6 +25,8 @@ const ROUND_OFF: f64 = 1e-12;
 
 /// A null vector is this accurate, also where the matrix comes from differences or is badly conditioned.
 const BASIS_ACCURACY: f64 = 1e-8;
+/// The entries that it lacks add up to at most so many round-offs.
+const LOST_ENTRIES: f64 = 10.0;
 
 /// A subspace of the unknowns or of the equations, with a projection onto it.
 #[derive(Clone, Debug)]
@@ -119,11 +121,15 @@ impl Subspace {
 
     /// Whether `x` has a component in this space, beyond its own round-off and the inaccuracy of a basis.
     pub fn holds_part_of(&self, x: &[f64]) -> bool {
+        let round_off = ROUND_OFF * norm1(x);
         match self {
-            Self::Units(units) => units.iter().map(|&i| x[i].abs()).sum::<f64>() > ROUND_OFF * norm1(x),
-            Self::Basis(basis) => {
-                basis.iter().any(|vector| vector.coordinate(x).abs() > BASIS_ACCURACY * vector.scaled_size(x))
-            }
+            Self::Units(units) => units.iter().map(|&i| x[i].abs()).sum::<f64>() > round_off,
+            Self::Basis(basis) => basis.iter().any(|vector| {
+                // A basis vector lacks its entries below round-off, where `x` may be largest.
+                let coordinate = vector.coordinate(x).abs();
+                coordinate > BASIS_ACCURACY * vector.scaled_size(x)
+                    && coordinate * norm_max(&vector.units) > LOST_ENTRIES * round_off
+            }),
         }
     }
 
