@@ -101,6 +101,58 @@ impl ControlledSteps {
         self.step = self.step.map(|step| step.min(limit));
     }
 
+    /// The size of the first attempt at a step.
+    fn step_to_try<O: Operators>(
+        &mut self,
+        run: &mut Run<O>,
+        heading: Heading,
+        has_restarted: bool,
+    ) -> Result<f64> {
+        let now = run.solution.clock();
+        let remaining = now.until(heading.target);
+        let mut step = self.step.unwrap_or(f64::INFINITY);
+        // Unknowns of index 2 and 3 are controlled only once a step has shown the time scale.
+        let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
+        let is_first = run.solution.steps() == 0;
+        let needs_first_step = self.step.is_none() || (is_first && is_blind(run.solution));
+        // An implicit scheme damps a mode that grows far faster than its step, and its estimate agrees.
+        let may_damp_growth = (has_restarted || is_first) && !run.solution.properties().is_explicit;
+        if needs_first_step || may_damp_growth {
+            let start = heading.span(now, 0.0, now).start;
+            let first =
+                run.with_error_context(|run| first_step(run.solution, run.operators, start, remaining))?;
+            if needs_first_step || first.growth * step.min(remaining.abs()) > MAX_FIRST_GROWTH {
+                step = step.min(first.size);
+            }
+        }
+        Ok(step.min(self.retry_limit.take().unwrap_or(step)))
+    }
+
+    /// The step to follow one of the size `h` that has just been accepted, perhaps after some were `rejected`.
+    fn step_after<O>(
+        &mut self,
+        run: &Run<O>,
+        heading: Heading,
+        h: f64,
+        next: NextOrder,
+        rejected: bool,
+    ) -> f64 {
+        let ladder = run.control.ladder();
+        let mut ratio = self.errors.accept(run.control.controller, &run.solution.properties(), h, next);
+        if let Some(ladder) = ladder {
+            ratio = ratio_on_ladder(run.solution, ladder, next);
+        }
+        if run.solution.system().holds_unknowns() {
+            ratio = ratio.min(ladder.map_or(HOLDING_RATIO, |ladder| ladder.ratio));
+        }
+        if rejected {
+            ratio = ratio.min(1.0);
+        }
+        let Some(ladder) = ladder else { return h * ratio };
+        let now = run.solution.clock();
+        ladder.next(h, ratio, Way::between(now.time(), heading.target, now.until(heading.target).abs()))
+    }
+
     /// Takes one accepted step, unless events block the way. It then handles those, and returns their action.
     pub fn step<O: Operators>(
         &mut self,
@@ -118,23 +170,8 @@ impl ControlledSteps {
             return Err(Error::invalid("largest step", reason));
         }
         let min_step = min_step(run);
-        let mut step = self.step.unwrap_or(f64::INFINITY);
-        // Unknowns of index 2 and 3 are controlled only once a step has shown the time scale.
-        let is_blind = |solution| hides_transients(solution) || solution.equation().unknown_indices.is_some();
-        let is_first = run.solution.steps() == 0;
         let has_restarted = std::mem::take(&mut self.has_restarted);
-        let needs_first_step = self.step.is_none() || (is_first && is_blind(run.solution));
-        // An implicit scheme damps a mode that grows far faster than its step, and its estimate agrees.
-        let may_damp_growth = (has_restarted || is_first) && !properties.is_explicit;
-        if needs_first_step || may_damp_growth {
-            let start = heading.span(now, 0.0, now).start;
-            let first =
-                run.with_error_context(|run| first_step(run.solution, run.operators, start, remaining))?;
-            if needs_first_step || first.growth * step.min(remaining.abs()) > MAX_FIRST_GROWTH {
-                step = step.min(first.size);
-            }
-        }
-        step = step.min(self.retry_limit.take().unwrap_or(step));
+        let mut step = self.step_to_try(run, heading, has_restarted)?;
         let (ladder, first_tried) = (run.control.ladder(), step);
         let mut last_error = f64::INFINITY;
         let mut may_be_off_range = !self.errors.has_steps();
@@ -160,20 +197,7 @@ impl ControlledSteps {
                 Ok(assessed) if assessed.error <= 1.0 => {
                     watchdog.before_acceptance(run, h);
                     run.solution.accept(span, end);
-                    let mut ratio =
-                        self.errors.accept(run.control.controller, &properties, h.abs(), assessed.next);
-                    if let Some(ladder) = ladder {
-                        ratio = ratio_on_ladder(run.solution, ladder, assessed.next);
-                    }
-                    if run.solution.system().holds_unknowns() {
-                        ratio = ratio.min(ladder.map_or(HOLDING_RATIO, |ladder| ladder.ratio));
-                    }
-                    let ratio = if rejected { ratio.min(1.0) } else { ratio };
-                    step = h.abs() * ratio;
-                    if let Some(ladder) = ladder {
-                        let way = Way::between(end.time(), heading.target, end.until(heading.target).abs());
-                        step = ladder.next(h.abs(), ratio, way);
-                    }
+                    step = self.step_after(run, heading, h.abs(), assessed.next, rejected);
                     if h.abs() < CUT_SHORT * proposed {
                         self.errors.forget();
                         if properties.history == History::None {
