@@ -41,6 +41,9 @@ impl Way {
 
 impl Ladder {
     /// The highest rung that is not above the `step`.
+    ///
+    /// Inlined, its logarithms would be taken ahead of the test for a ladder, in every step of a run that has none.
+    #[inline(never)]
     pub fn rung(&self, step: f64) -> f64 {
         let height = ((step.ln() - self.base.ln()) / self.ratio.ln() + ON_RUNG).floor();
         Some(self.base * self.ratio.powi(height as i32)).filter(|rung| rung.is_normal()).unwrap_or(step)
